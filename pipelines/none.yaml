@@ -1,0 +1,3 @@
+version: 1
+description: Passes frames through untouched.
+stages: []

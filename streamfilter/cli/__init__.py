@@ -1,0 +1,42 @@
+"""The `streamfilter` command."""
+
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from streamfilter import __version__
+from streamfilter.cli.process import process
+from streamfilter.cli.serve import serve
+from streamfilter.cli.stages import stages, warmup
+from streamfilter.errors import SettingsError, StreamfilterError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (serve, process, stages, warmup):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"streamfilter {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Real-time denoising, enhancement and super-resolution for cameras, on the CPU."""
+
+
+def main() -> None:
+    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S", level=logging.WARNING)
+    logging.getLogger("streamfilter").setLevel(logging.INFO)
+    try:
+        app()
+    except StreamfilterError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2 if isinstance(error, SettingsError) else 1)

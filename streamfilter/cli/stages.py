@@ -1,0 +1,60 @@
+import inspect
+import re
+import time
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.table import Table
+
+from streamfilter.documents import describe
+from streamfilter.errors import UnknownName
+from streamfilter.kernels.jit import cache_folder
+from streamfilter.recipe import load_preset, preset_names
+from streamfilter.stages.registry import stage_types
+
+
+def stages(name: Annotated[str | None, typer.Argument(help="Show this stage's parameters.")] = None) -> None:
+    """List the stages and presets, or describe one stage."""
+    console = Console(markup=False, highlight=False, emoji=False)
+    if name is None:
+        rows = [
+            (name, (inspect.getdoc(stage) or "").partition("\n")[0], ", ".join(stage.Params.model_fields))
+            for name, stage in stage_types().items()
+        ]
+        console.print(_table(("Stage", "Does", "Parameters"), rows), "")
+        console.print(
+            _table(("Preset", "Does"), [(name, load_preset(name).description) for name in preset_names()])
+        )
+        return
+    if name not in stage_types():
+        raise UnknownName("stage", name, stage_types())
+    stage = stage_types()[name]
+    console.print(re.sub(r"(?<!\n)\n(?!\n)", " ", inspect.getdoc(stage) or ""), end="\n\n")
+    parameters = [
+        (key, _default(field.get("default")), f"{field.get('description', '')} Takes {describe(field)}.")
+        for key, field in stage.Params.model_json_schema()["properties"].items()
+    ]
+    console.print(_table(("Parameter", "Default", "Meaning"), parameters))
+
+
+def warmup() -> None:
+    """Compile every kernel now, so that no stream has to wait for it."""
+    for name, stage in stage_types().items():
+        started = time.monotonic()
+        stage.prepare()
+        print(f"{name}: ready in {time.monotonic() - started:.1f} s", flush=True)
+    if folder := cache_folder():
+        print(f"Kernels are kept in {folder}")
+
+
+def _default(value: object) -> str:
+    return "auto" if value is None else str(value).lower()
+
+
+def _table(headers: tuple[str, ...], rows: list[tuple[str, str, str]] | list[tuple[str, str]]) -> Table:
+    table = Table(*headers, box=None, pad_edge=False)
+    table.columns[0].no_wrap = True
+    for row in rows:
+        table.add_row(*row)
+    return table

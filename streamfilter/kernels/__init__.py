@@ -1,0 +1,1 @@
+"""Numba and arrays only: no settings, no I/O."""

@@ -1,0 +1,1 @@
+"""PyAV and OpenCV: sources, decoding and encoding."""

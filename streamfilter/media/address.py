@@ -1,0 +1,100 @@
+"""What a SOURCE names, with its password kept apart so that it cannot be printed by accident."""
+
+import re
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Literal
+from urllib.parse import quote, unquote
+
+from streamfilter.errors import Problem, SettingsError
+
+MASK = "***"
+SCHEMES = ("rtsp", "rtsps", "http", "https", "rtmp", "rtmps", "udp", "tcp")
+
+Kind = Literal["demo", "stdin", "device", "file", "network"]
+
+_HOST = r"(?:\[[0-9A-Fa-f:.%\w]+\]|[\w.-]+)(?::\d{1,5})?(?=[/?#]|$)"
+# Some cameras take the password in the path or the query, as in /user=admin&password=secret.
+_SECRET_FIELD = re.compile(r"((?:pass(?:word|wd)?|pwd|pw|token|secret|key|auth)=)[^&;]*", re.IGNORECASE)
+
+
+@dataclass(frozen=True, repr=False)
+class Address:
+    kind: Kind
+    location: str
+    """A path, or a URL without its user name and password."""
+    username: str = ""
+    password: str = field(default="", repr=False)
+
+    @classmethod
+    def parse(cls, text: str) -> "Address":
+        if not text.strip() or re.search(r"[\x00-\x1f]", text.strip()):
+            raise SettingsError(Problem("", "A source must be a URL, a file, a device, - or demo."))
+        if match := re.fullmatch(r"([A-Za-z][\w+.-]+)://(.*)", text.strip()):
+            return cls._parse_url(match[1].lower(), match[2])
+        if text == "demo":
+            return cls("demo", text)
+        if text == "-":
+            return cls("stdin", text)
+        if text.startswith(("/dev/video", "/dev/v4l/")) or (text.isdecimal() and not Path(text).is_file()):
+            return cls("device", text)
+        if re.match(r"[^/\\]*(:/)?[^/\\]*:.*@", text) and not Path(text).exists():
+            raise SettingsError(Problem("", "A camera's address must start with rtsp:// or http://."))
+        return cls("file", str(Path(text).expanduser()) if text.startswith("~/") else text)
+
+    @classmethod
+    def _parse_url(cls, scheme: str, rest: str) -> "Address":
+        if scheme == "file":
+            return cls("file", unquote(rest))
+        if scheme not in SCHEMES:
+            raise SettingsError(
+                Problem("", f"{scheme}:// cannot be read. Choose from: {', '.join(SCHEMES)}.")
+            )
+        # A password typed raw may hold any of @ # / ?, so it runs to the last @ that a host follows.
+        match = re.fullmatch(rf"([^:/]*)(?::(.*))?@({_HOST}.*)", rest)
+        if match and scheme != "udp":
+            return cls("network", f"{scheme}://{match[3]}", _decoded(match[1]), _decoded(match[2] or ""))
+        if not re.match(rf"@?{_HOST}", rest) and scheme != "udp":
+            raise SettingsError(
+                Problem("", f"A URL needs a host and port, as in {scheme}://192.0.2.10:554/path.")
+            )
+        return cls("network", f"{scheme}://{rest}")
+
+    def with_login(self, username: str | None, password: str | None) -> "Address":
+        return replace(self, username=username or self.username, password=password or self.password)
+
+    @property
+    def scheme(self) -> str:
+        return self.location.partition("://")[0] if self.kind == "network" else ""
+
+    @property
+    def host(self) -> str:
+        """With the port, if one is given."""
+        return re.split(r"[/?#]", self.location.partition("://")[2])[0]
+
+    def reveal(self) -> str:
+        """The URL with its password, for FFmpeg alone."""
+        return self._with_login(self.location, quote(self.password, safe=""))
+
+    def __str__(self) -> str:
+        if self.kind != "network":
+            return self.location
+        return self._with_login(_SECRET_FIELD.sub(rf"\1{MASK}", self.location), self.password and MASK)
+
+    def __repr__(self) -> str:
+        return f"Address({str(self)!r})"
+
+    def _with_login(self, url: str, password: str) -> str:
+        if not self.username and not password:
+            return url
+        return url.replace("://", f"://{quote(self.username, safe='')}:{password}@", 1)
+
+
+def _decoded(text: str) -> str:
+    """Percent-decoded, unless something in it shows that it was typed raw."""
+    if re.search(r"[@#/? ]|%(?![0-9A-Fa-f]{2})", text):
+        return text
+    try:
+        return unquote(text, errors="strict")
+    except UnicodeDecodeError:
+        return text

@@ -1,0 +1,82 @@
+"""Frames to JPEG, PNG and H.264."""
+
+from fractions import Fraction
+from typing import cast
+
+import av
+import numpy as np
+from av.video.frame import PictureType
+
+from streamfilter.frame import Frame
+
+CLOCK = 90_000  # ticks a second
+
+
+def with_even_sides(frame: Frame) -> Frame:
+    """4:2:0 coding needs them: repeat the last row or column."""
+    width, height = frame.width + frame.width % 2, frame.height + frame.height % 2
+    if (width, height) == (frame.width, frame.height):
+        return frame
+    return frame.with_planes(
+        np.pad(plane, ((0, rows - plane.shape[0]), (0, columns - plane.shape[1])), "edge")
+        for plane, (rows, columns) in zip(frame.planes, frame.plane_shapes(width, height), strict=True)
+    )
+
+
+def configure(context: av.VideoCodecContext, picture: av.VideoFrame, pixel_aspect: Fraction) -> None:
+    """Tell an encoder all that players need to know about pictures like this one."""
+    context.width, context.height, context.pix_fmt = picture.width, picture.height, picture.format.name
+    context.color_range, context.colorspace = picture.color_range, picture.colorspace
+    context.sample_aspect_ratio = pixel_aspect
+
+
+def _open(
+    codec: str, picture: av.VideoFrame, aspect: Fraction, options: dict[str, str]
+) -> av.VideoCodecContext:
+    context = cast(av.VideoCodecContext, av.CodecContext.create(codec, "w"))
+    configure(context, picture, aspect)
+    context.time_base, context.thread_count, context.options = Fraction(1, CLOCK), 1, options
+    return context
+
+
+def jpeg(frame: Frame) -> bytes:
+    picture = frame.to_av("yuv420p", full_range=True, matrix="bt601")
+    options = {"qmin": "3", "qmax": "3", "huffman": "default"}
+    return bytes(_open("mjpeg", picture, frame.pixel_aspect, options).encode(picture)[0])
+
+
+def png(frame: Frame) -> bytes:
+    """Grey stays grey, and more than 8 bits become 16."""
+    formats = ("gray", "gray16be") if len(frame.planes) == 1 else ("rgb24", "rgb48be")
+    picture = frame.to_av(formats[frame.depth > 8], full_range=True)
+    return bytes(_open("png", picture, frame.pixel_aspect, {"compression_level": "2"}).encode(picture)[0])
+
+
+class H264Encoder:
+    """For live viewers: each frame leaves at once, and there is a keyframe each second."""
+
+    def __init__(self) -> None:
+        self._context: av.VideoCodecContext | None = None
+        self._layout: object = None
+        self._last_keyframe = 0.0
+
+    def __call__(self, frame: Frame, keyframe: bool = False) -> tuple[bytes, bool]:
+        """The frame in Annex B form, and whether it is a keyframe."""
+        picture = with_even_sides(frame).to_av("yuv420p", full_range=False)
+        layout = (picture.width, picture.height, frame.matrix, frame.pixel_aspect)
+        if self._context is None or layout != self._layout:
+            options = {
+                "preset": "superfast",
+                "tune": "zerolatency",
+                "crf": "20",
+                "forced-idr": "1",
+                "g": "600",
+            }
+            self._context, self._layout = _open("libx264", picture, frame.pixel_aspect, options), layout
+            self._context.framerate = Fraction(30)  # only sets the level; frames carry their own time
+        if keyframe or frame.time - self._last_keyframe >= 0.99:
+            picture.pict_type = PictureType.I
+        (packet,) = self._context.encode(picture)
+        if packet.is_keyframe:
+            self._last_keyframe = frame.time
+        return bytes(packet), packet.is_keyframe

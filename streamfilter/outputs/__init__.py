@@ -1,0 +1,1 @@
+"""One file per protocol, all fed by the same packets."""

@@ -1,0 +1,118 @@
+"""Runs frames through stages."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Self
+
+from streamfilter.frame import Frame
+from streamfilter.recipe import Entry, Recipe, StageSpec, load_pipeline, parse_stages, with_changes
+from streamfilter.stages.base import Measurements, Stage
+from streamfilter.stages.registry import stage_types
+
+
+@dataclass(frozen=True)
+class StageStatus:
+    id: str
+    stage: str
+    enabled: bool
+    time_ms: float
+    """Per frame, averaged over about ten frames."""
+    measurements: Measurements
+    error: str | None
+    """Why the stage is bypassed."""
+
+
+class _Slot:
+    """A stage's instance, which holds its history, and its record."""
+
+    def __init__(self) -> None:
+        self.stage: Stage | None = None
+        self.layout: object = None
+        self.time_ms = 0.0
+        self.error: str | None = None
+
+    def run(self, entry: Entry, frame: Frame) -> Frame:
+        if self.stage is None or self.layout != frame.layout:
+            stage_type = stage_types()[entry.stage]
+            stage_type.prepare()
+            self.stage, self.layout, self.time_ms = stage_type(entry.params), frame.layout, 0.0
+        self.stage.params = entry.params
+        started = time.perf_counter()
+        result = self.stage(frame)
+        elapsed_ms = (time.perf_counter() - started) * 1000
+        self.time_ms += (elapsed_ms - self.time_ms) * (0.1 if self.time_ms else 1)
+        self.error = None
+        return result
+
+
+class Pipeline:
+    """Stages in a row, each given as `"name:key=value"` or as `{"stage": name, key: value}`.
+
+    Call it with the frames of one feed, in order. Another thread may change it meanwhile: a change
+    applies whole, between two frames. With `on_error`, a stage that raises is reported and bypassed.
+    """
+
+    def __init__(
+        self,
+        stages: Iterable[StageSpec] = (),
+        *,
+        on_error: Callable[[str, Exception], None] | None = None,
+    ) -> None:
+        self._on_error = on_error
+        self._changing = threading.RLock()
+        self._steps: tuple[tuple[Entry, _Slot], ...] = ()
+        self.replace(stages)
+
+    @classmethod
+    def load(cls, name_or_path: str | os.PathLike[str]) -> Self:
+        """A preset, or a YAML file."""
+        return cls(entry.to_mapping() for entry in load_pipeline(name_or_path).recipe)
+
+    def __call__(self, frame: Frame) -> Frame:
+        for entry, slot in self._steps:
+            if not entry.enabled:
+                slot.stage = None  # its history would be stale by the time it is switched on again
+                continue
+            try:
+                frame = slot.run(entry, frame)
+            except Exception as error:
+                slot.stage = None
+                if self._on_error is None:
+                    raise
+                message = str(error) or type(error).__name__
+                if slot.error != message:
+                    slot.error = message
+                    self._on_error(entry.id, error)
+        return frame
+
+    def update(self, stage_id: str, /, **changes: Any) -> None:
+        """Change some parameters of one stage, or `enabled`. If one is wrong, none changes."""
+        with self._changing:
+            self._adopt(with_changes(tuple(entry for entry, _ in self._steps), stage_id, changes))
+
+    def replace(self, stages: Iterable[StageSpec]) -> None:
+        """Run other stages from the next frame on. Those that stay, by id, keep their history."""
+        recipe = parse_stages([stages] if isinstance(stages, str) else stages)
+        with self._changing:
+            self._adopt(recipe)
+
+    def status(self) -> list[StageStatus]:
+        return [
+            StageStatus(
+                entry.id,
+                entry.stage,
+                entry.enabled,
+                round(slot.time_ms, 2) if stage else 0.0,
+                stage.measurements if stage else {},
+                slot.error if entry.enabled else None,
+            )
+            for entry, slot in self._steps
+            for stage in [slot.stage]
+        ]
+
+    def _adopt(self, recipe: Recipe) -> None:
+        slots = {(entry.id, entry.stage): slot for entry, slot in self._steps}
+        self._steps = tuple((entry, slots.get((entry.id, entry.stage)) or _Slot()) for entry in recipe)

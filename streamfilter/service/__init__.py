@@ -1,0 +1,1 @@
+"""Settings, the worker of each stream, and their supervision."""

@@ -1,0 +1,28 @@
+"""A queue of one between two threads."""
+
+import threading
+from typing import Generic, TypeVar
+
+Item = TypeVar("Item")
+
+
+class Newest(Generic[Item]):
+    """Putting never waits: it replaces an item that was not taken, and counts it."""
+
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._item: Item | None = None
+        self.replaced = 0
+
+    def put(self, item: Item) -> None:
+        with self._changed:
+            self.replaced += self._item is not None
+            self._item = item
+            self._changed.notify()
+
+    def take(self) -> Item:
+        with self._changed:
+            while self._item is None:
+                self._changed.wait()
+            item, self._item = self._item, None
+            return item

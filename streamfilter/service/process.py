@@ -1,0 +1,53 @@
+"""The server's end of a worker process."""
+
+import asyncio
+import os
+import pickle
+import sys
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+
+from streamfilter.media.address import Address
+from streamfilter.service import messages
+from streamfilter.service.worker_main import LENGTH, pack
+
+
+class WorkerProcess:
+    def __init__(self, process: asyncio.subprocess.Process) -> None:
+        assert process.stdin and process.stdout
+        self._commands, self._reports = process.stdin, process.stdout
+
+    def send(self, command: messages.Command) -> None:
+        if not self._commands.is_closing():
+            self._commands.write(pack(command))
+
+    async def receive(self) -> messages.Report:
+        """Raises EOFError when the worker has ended."""
+        (length,) = LENGTH.unpack(await self._reports.readexactly(LENGTH.size))
+        report: messages.Report = pickle.loads(await self._reports.readexactly(length))
+        return report
+
+
+@asynccontextmanager
+async def start_worker(address: Address) -> AsyncIterator[WorkerProcess]:
+    """The address goes through the pipe: a command line is public, and it may hold a password."""
+    inherited = [os.dup(0)] if address.kind == "stdin" else []
+    try:
+        process = await asyncio.create_subprocess_exec(
+            *(sys.executable, "-P", "-m", "streamfilter.service.worker_main", *map(str, inherited)),
+            stdin=asyncio.subprocess.PIPE,
+            stdout=asyncio.subprocess.PIPE,
+            pass_fds=inherited,
+            limit=1 << 20,
+        )
+    finally:
+        for descriptor in inherited:
+            os.close(descriptor)
+    try:
+        worker = WorkerProcess(process)
+        worker.send(messages.Open(address))
+        yield worker
+    finally:
+        with suppress(ProcessLookupError):
+            process.kill()  # it holds nothing that is worth saving
+        await process.communicate()

@@ -1,0 +1,37 @@
+"""All of a server's streams, by name."""
+
+import asyncio
+from collections.abc import Iterator
+
+from streamfilter.errors import UnknownName
+from streamfilter.service.settings import StreamSettings, check_name
+from streamfilter.service.stream import Stream
+
+
+class Streams:
+    def __init__(self) -> None:
+        self._streams: dict[str, Stream] = {}
+
+    def __iter__(self) -> Iterator[Stream]:
+        return iter(self._streams.values())
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._streams
+
+    def __getitem__(self, name: str) -> Stream:
+        if name not in self._streams:
+            raise UnknownName("stream", name, self._streams)
+        return self._streams[name]
+
+    def put(self, name: str, settings: StreamSettings) -> Stream:
+        if name in self._streams:
+            self._streams[name].apply(settings)
+        else:
+            self._streams[name] = Stream(check_name(name), settings)
+        return self._streams[name]
+
+    async def remove(self, name: str) -> None:
+        await self._streams.pop(self[name].name).close()
+
+    async def close(self) -> None:
+        await asyncio.gather(*(self.remove(name) for name in list(self._streams)))

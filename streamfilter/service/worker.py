@@ -1,0 +1,145 @@
+"""One stream's work: a thread each to capture, filter and encode, joined by queues of one."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+from streamfilter.frame import Frame
+from streamfilter.media import encode
+from streamfilter.media.views import render
+from streamfilter.pipeline import Pipeline
+from streamfilter.service import messages
+from streamfilter.service.capture import Capture
+from streamfilter.service.newest import Newest
+from streamfilter.service.renditions import Renditions
+from streamfilter.stages.registry import stage_types
+
+log = logging.getLogger(__name__)
+
+_STATUS_INTERVAL = 0.25
+_SNAPSHOT_PATIENCE = 1.0  # how long a snapshot waits for a frame that shows the latest settings
+
+
+@dataclass(frozen=True)
+class _Filtered:
+    original: Frame
+    result: Frame
+    arrived: float
+    revision: int
+
+
+class Worker:
+    """Takes commands through `handle`, and answers through `send`, from any of its threads."""
+
+    def __init__(self, command: messages.Open, send: Callable[[messages.Report], None]) -> None:
+        self._send = send
+        self._settings: Newest[tuple[int, messages.Configure]] = Newest()
+        self._captured: Newest[tuple[Frame, float]] = Newest()
+        self._filtered: Newest[_Filtered] = Newest()
+        self._capture = Capture(command.address, self._on_frame)
+        self._pipeline = Pipeline(on_error=lambda id, error: log.error("%s is bypassed: %s", id, error))
+        self._renditions = Renditions()
+        self._snapshots = ThreadPoolExecutor(1, "snapshot")
+        self._reporting = threading.Lock()
+        self._ready = threading.Event()
+        self._new_picture = threading.Condition()
+        self._latest: _Filtered | None = None
+        self._wanted_revision = self._revision = self._frames_out = 0
+        self._recent: deque[tuple[float, float]] = deque(maxlen=60)  # when a frame was done, and its delay
+        for loop in (self._capture.run, self._configure, self._filter, self._encode, self._keep_reporting):
+            threading.Thread(target=loop, name=loop.__name__, daemon=True).start()
+
+    def handle(self, command: messages.Command) -> None:
+        match command:
+            case messages.Configure():
+                self._wanted_revision += 1
+                self._settings.put((self._wanted_revision, command))
+            case messages.Encode():
+                self._renditions.want(command.renditions)
+            case messages.SendKeyframe():
+                self._renditions.want_keyframe(command.rendition)
+            case messages.TakeSnapshot():
+                deadline = time.monotonic() + _SNAPSHOT_PATIENCE
+                self._snapshots.submit(self._snapshot, command, self._wanted_revision, deadline)
+
+    def _on_frame(self, frame: Frame) -> None:
+        if self._ready.is_set():
+            self._captured.put((frame, time.monotonic()))
+
+    def _configure(self) -> None:
+        """On a thread of its own, so that the old pipeline runs on while a new stage compiles."""
+        while True:
+            revision, command = self._settings.take()
+            for entry in command.stages:
+                stage_types()[entry["stage"]].prepare()
+            self._pipeline.replace(command.stages)
+            self._revision = revision
+            self._ready.set()
+
+    def _filter(self) -> None:
+        while True:
+            frame, arrived = self._captured.take()
+            revision = self._revision
+            filtered = _Filtered(frame, self._pipeline(frame), arrived, revision)
+            with self._new_picture:
+                self._latest = filtered
+                self._new_picture.notify_all()
+            self._filtered.put(filtered)
+
+    def _encode(self) -> None:
+        while True:
+            filtered = self._filtered.take()
+            for packet in self._renditions.encode(filtered.original, filtered.result):
+                self._send(packet)
+            self._frames_out += 1
+            self._recent.append((now := time.monotonic(), now - filtered.arrived))
+            if self._frames_out == 1:
+                self._report()
+
+    def _snapshot(self, command: messages.TakeSnapshot, revision: int, deadline: float) -> None:
+        with self._new_picture:
+            self._new_picture.wait_for(
+                lambda: self._latest and self._latest.revision >= revision, deadline - time.monotonic()
+            )
+            latest = self._latest
+        data = None
+        try:
+            if latest:
+                picture = render(command.view, latest.original, latest.result)
+                data = encode.png(picture) if command.format == "png" else encode.jpeg(picture)
+        except Exception:
+            log.exception("A snapshot failed.")
+        self._send(messages.Snapshot(command.id, data))
+
+    def _keep_reporting(self) -> None:
+        while True:
+            self._report()
+            time.sleep(_STATUS_INTERVAL)
+
+    def _report(self) -> None:
+        with self._reporting:  # or an older status could overtake a newer one
+            self._send(self._status())
+
+    def _status(self) -> messages.Status:
+        state, error = self._capture.condition
+        latest, recent = self._latest, list(self._recent)
+        if state == "live" and latest is None:
+            state = "connecting"
+        timed = state == "live" and len(recent) > 1
+        return messages.Status(
+            state=state,
+            error=error,
+            compiling=self._revision < self._wanted_revision,
+            width=latest.result.width if latest else None,
+            height=latest.result.height if latest else None,
+            fps=round((len(recent) - 1) / max(recent[-1][0] - recent[0][0], 1e-3), 1) if timed else 0.0,
+            frames_in=self._capture.frames,
+            frames_out=self._frames_out,
+            dropped=self._captured.replaced + self._filtered.replaced,
+            latency_ms=round(1000 * sum(delay for _, delay in recent) / len(recent), 1) if timed else 0.0,
+            stages=self._pipeline.status(),
+        )

@@ -1,0 +1,89 @@
+"""What a stage is made of."""
+
+import re
+from abc import ABC, abstractmethod
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import BeforeValidator, ValidationInfo, WithJsonSchema, field_validator
+
+from streamfilter.documents import Settings
+from streamfilter.errors import StreamfilterError
+from streamfilter.frame import MAX_PIXELS, MAX_SIDE, Frame
+from streamfilter.kernels.jit import Kernel
+
+Measurements = dict[str, float | str | list[float]]
+
+LEVELS: dict[str, Any] = {"unit": "levels"}
+PIXELS: dict[str, Any] = {"unit": "px"}
+
+
+class StageParams(Settings):
+    """Base of each stage's `Params`: the one source of validation, schema, controls and docs."""
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _as_typed(cls, value: object, info: ValidationInfo) -> object:
+        """`auto` is how a command line says null."""
+        optional = cls.model_fields[str(info.field_name)].default is None
+        return None if optional and isinstance(value, str) and value.strip().lower() == "auto" else value
+
+
+class Stage(ABC):
+    """One frame in, one frame out, with no look-ahead and no write to the input.
+
+    `params` may be replaced between two frames. When the frames' size or format changes, the
+    pipeline makes a new instance.
+    """
+
+    Params: ClassVar[type[StageParams]] = StageParams
+    kernels: ClassVar[tuple[Kernel[..., Any], ...]] = ()
+    """All that any parameters may call, so that a live change never waits for the compiler."""
+
+    def __init__(self, params: StageParams) -> None:
+        self.params = params
+        self.measurements: Measurements = {}
+        """What the stage found in the feed, for the stream's status. Replace it; don't mutate it."""
+
+    @abstractmethod
+    def __call__(self, frame: Frame) -> Frame: ...
+
+    @classmethod
+    def prepare(cls: type[Self]) -> None:
+        for kernel in cls.kernels:
+            kernel.load()
+
+
+def check_size(stage: str, width: int, height: int) -> None:
+    """Refuse a result that is too large, before its memory is taken."""
+    if max(width, height) > MAX_SIDE or width * height > MAX_PIXELS:
+        raise StreamfilterError(f"{stage} would make a {width}×{height} picture; the limit is 8192×4320.")
+
+
+_WINDOW_RULE = "an odd number from 1 to 255, or two of them as in 15x3"
+
+
+def _window(value: object) -> int | str:
+    if isinstance(value, list | tuple):
+        value = "x".join(map(str, value))
+    match = re.fullmatch(r"\s*(\d{1,3})(?:\.0)?\s*(?:[xX×]\s*(\d{1,3})\s*)?", str(value))
+    columns, rows = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
+    if not all(side % 2 and side <= 255 for side in (columns, rows)):
+        raise ValueError(f"must be {_WINDOW_RULE}.")
+    return columns if columns == rows else f"{columns}x{rows}"
+
+
+_WINDOW_FORMS = [
+    {"type": "integer", "minimum": 1, "maximum": 255, "not": {"multipleOf": 2}},
+    {"type": "string", "pattern": r"^\d{1,3}x\d{1,3}$"},
+]
+Window = Annotated[
+    int | str,
+    BeforeValidator(_window),
+    WithJsonSchema({"anyOf": _WINDOW_FORMS, "allowed": _WINDOW_RULE, **PIXELS}),
+]
+
+
+def sides(window: Window) -> tuple[int, int]:
+    """A window's columns and rows."""
+    columns, _, rows = str(window).partition("x")
+    return int(columns), int(rows or columns)

@@ -1,0 +1,43 @@
+from pydantic import Field
+
+from streamfilter.frame import MAX_SIDE, Frame
+from streamfilter.stages.base import PIXELS, Stage, StageParams
+
+
+class Crop(Stage):
+    """Keep a rectangle of the picture. It costs nothing, and the stages after it cost less.
+
+    The rectangle is cut back to the picture. In 4:2:0 and 4:2:2 video its corner moves up to one
+    pixel left and up, so that colour stays in place.
+    """
+
+    class Params(StageParams):
+        x: int = Field(0, ge=0, lt=MAX_SIDE, json_schema_extra=PIXELS, description="The left edge.")
+        y: int = Field(0, ge=0, lt=MAX_SIDE, json_schema_extra=PIXELS, description="The top edge.")
+        width: int | None = Field(
+            None, ge=1, le=MAX_SIDE, json_schema_extra=PIXELS, description="By default, up to the right edge."
+        )
+        height: int | None = Field(
+            None, ge=1, le=MAX_SIDE, json_schema_extra=PIXELS, description="By default, down to the bottom."
+        )
+
+    params: Params
+
+    def __call__(self, frame: Frame) -> Frame:
+        across, down = frame.subsampling
+        x, width = _fit(self.params.x, self.params.width, frame.width, across)
+        y, height = _fit(self.params.y, self.params.height, frame.height, down)
+        self.measurements = {"x": x, "y": y, "width": width, "height": height}
+        corners = [(y, x), (y // down, x // across), (y // down, x // across)]
+        parts = zip(frame.planes, corners, frame.plane_shapes(width, height), strict=False)
+        return frame.with_planes(
+            plane[top : top + rows, left : left + columns] for plane, (top, left), (rows, columns) in parts
+        )
+
+
+def _fit(start: int, length: int | None, size: int, step: int) -> tuple[int, int]:
+    """A rectangle that misses the picture, as after a camera changes its size, slides back into it."""
+    if start >= size:
+        start = max(size - (length or size), 0)
+    start -= start % step
+    return start, min(length or size, size - start)

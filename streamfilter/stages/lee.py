@@ -1,0 +1,64 @@
+import math
+from typing import Literal
+
+from pydantic import Field
+
+from streamfilter.frame import Frame
+from streamfilter.kernels import local
+from streamfilter.kernels.flat_noise import NoiseMeter
+from streamfilter.stages.base import LEVELS, Measurements, Stage, StageParams, Window, sides
+
+
+class Lee(Stage):
+    """Smooth flat areas and keep edges, one frame at a time (Lee 1978, NRL Report 8192).
+
+    Each pixel keeps the share of its neighbourhood's variance that is not noise. The multiplier
+    acts on brightness alone: colour is always filtered for additive noise.
+    """
+
+    class Params(StageParams):
+        noise: Literal["additive", "multiplicative", "combined"] = Field(
+            "additive", description="Additive noise is even; multiplicative noise grows with brightness."
+        )
+        window: Window = Field(
+            7, description="The neighbourhood. Larger smooths more and loses faint detail."
+        )
+        sigma: float | None = Field(
+            None, ge=0, le=128, json_schema_extra=LEVELS, description="Deviation of the additive noise."
+        )
+        multiplier_mean: float = Field(
+            1, ge=0.1, le=10, description="Mean of the multiplier; the picture is divided by it."
+        )
+        multiplier_deviation: float | None = Field(
+            None, ge=0, le=2, description="Deviation of the multiplier."
+        )
+
+    params: Params
+    kernels = (local.lee_rows,)
+
+    def __init__(self, params: Params) -> None:
+        super().__init__(params)
+        self._meters = [NoiseMeter() for _ in range(3)]
+
+    def __call__(self, frame: Frame) -> Frame:
+        params = self.params
+        given = None if params.sigma is None else (params.sigma * frame.unit) ** 2
+        measurements: Measurements = {}
+        planes, sigmas = [], []
+        for index, (plane, meter) in enumerate(zip(frame.planes, self._meters, strict=False)):
+            multiplied = index == 0 and params.noise != "additive"
+            mean, deviation = (params.multiplier_mean, params.multiplier_deviation) if multiplied else (1, 0)
+            additive, relative = meter(
+                plane,
+                0 if multiplied and params.noise == "multiplicative" else given,
+                None if deviation is None else (deviation / mean) ** 2,
+            )
+            levels = (additive, mean, relative * mean**2)
+            planes.append(local.apply(local.lee_rows, plane, sides(params.window), frame.peak, *levels))
+            sigmas.append(math.sqrt(additive) / frame.unit)
+            if multiplied:
+                measurements["multiplier_deviation"] = math.sqrt(relative) * mean
+        self.measurements = {"sigma": sigmas[0], **measurements}
+        if sigmas[1:]:
+            self.measurements = {**self.measurements, "chroma_sigma": sigmas[1:]}
+        return frame.with_planes(planes)

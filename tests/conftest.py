@@ -1,0 +1,21 @@
+import pytest
+import support
+from hypothesis import settings
+from skimage import data
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def photo():
+    """Kept away from black and white, so that noise is not clipped."""
+    return 30 + data.camera() * (195 / 255)
+
+
+@pytest.fixture(scope="session")
+def clip(tmp_path_factory):
+    """One second of the demo, losslessly."""
+    path = tmp_path_factory.mktemp("clip") / "clip.y4m"
+    assert support.run("process", "demo", path, "--pipeline", "none", "--frames", 30).returncode == 0
+    return path

@@ -1,0 +1,121 @@
+"""Pictures, processes and waiting, for all tests."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import cv2
+import httpx
+import numpy as np
+import pytest
+
+from streamfilter import Frame, Pipeline
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-m", "streamfilter"]
+
+
+def psnr(truth, picture, peak=255):
+    return 10 * np.log10(peak**2 / max(np.mean((np.asarray(truth, float) - picture) ** 2), 1e-9))
+
+
+def grey(values):
+    return Frame.from_ndarray(np.clip(np.rint(values), 0, 255).astype(np.uint8), "gray")
+
+
+def filtered(stage, frame):
+    return Pipeline([stage])(frame)
+
+
+def random_frame(width, height, depth=8, subsampling=None, seed=0, **details):
+    rng = np.random.default_rng(seed)
+    across, down = subsampling or (1, 1)
+    shapes = [(height, width)] + [(-(-height // down), -(-width // across))] * (2 if subsampling else 0)
+    planes = tuple(
+        rng.integers(0, 1 << depth, shape, np.uint8 if depth == 8 else np.uint16) for shape in shapes
+    )
+    return Frame(planes, depth, (across, down), **details)
+
+
+def wait_for(condition, timeout=60):
+    """The condition's first true value."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return value
+
+
+def need(present, what):
+    """CI installs every tool, so there a missing one is a failure."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}: see tests/install-tools.sh")
+
+
+def ffmpeg(*arguments):
+    need(shutil.which("ffmpeg"), "FFmpeg")
+    return ["ffmpeg", "-nostdin", "-v", "error", *map(str, arguments)]
+
+
+def run(*arguments, **options):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, timeout=300, **options)
+
+
+@contextmanager
+def running(command, **options):
+    with subprocess.Popen(list(map(str, command)), **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@contextmanager
+def camera(*arguments):
+    """GStreamer's RTSP server. Yields its process, with the port as an attribute."""
+    probe = ["/usr/bin/python3", "-c", "import gi; gi.require_version('GstRtspServer', '1.0')"]
+    need(Path(probe[0]).exists() and subprocess.run(probe).returncode == 0, "GStreamer's RTSP server")
+    with running([probe[0], ROOT / "tests/camera.py", *arguments], stdout=subprocess.PIPE) as process:
+        process.port = int(process.stdout.readline().split()[1])
+        yield process
+
+
+class Server(httpx.Client):
+    def __init__(self, process, url, log):
+        super().__init__(base_url=url, timeout=30, trust_env=False)
+        self.process, self.url, self.log = process, url, log
+
+    def status(self, name="main"):
+        return self.get(f"/api/v1/streams/{name}").json()["status"]
+
+    def wait(self, name="main", **expected):
+        def reached():
+            status = self.status(name)
+            return status if all(status[key] == value for key, value in expected.items()) else None
+
+        return wait_for(reached, 120)
+
+    def snapshot(self, name="main", view="result"):
+        reply = self.get(f"/streams/{name}/snapshot.png", params={"view": view}).raise_for_status()
+        return cv2.imdecode(np.frombuffer(reply.content, np.uint8), cv2.IMREAD_UNCHANGED)
+
+    def workers(self):
+        tasks = Path(f"/proc/{self.process.pid}/task").glob("*/children")
+        return [int(pid) for task in tasks for pid in task.read_text().split()]
+
+
+@contextmanager
+def serving(folder, *arguments, command=COMMAND, **options):
+    log = folder / "server.log"
+    line = [*command, "serve", *arguments, "--port", "0"]
+    with log.open("w") as errors, running(line, stdout=subprocess.PIPE, stderr=errors, **options) as process:
+        announced = re.search(r"http://\S+", process.stdout.readline().decode())
+        assert announced, log.read_text()
+        with Server(process, announced[0], log) as server:
+            yield server
+    assert "Traceback" not in log.read_text(), log.read_text()
