@@ -114,6 +114,7 @@ def test_another_package_adds_a_stage_and_importing_loads_no_web_framework(tmp_p
     )
     script = (
         "import sys, streamfilter as s; frame = next(s.read('demo'));"
-        "assert (s.Pipeline(['invert'])(frame).luma == 255 - frame.luma).all(); assert 'fastapi' not in sys.modules"
+        "assert (s.Pipeline(['invert'])(frame).luma == 255 - frame.luma).all();"
+        "assert 'fastapi' not in sys.modules"
     )
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == 0

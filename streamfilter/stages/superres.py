@@ -48,7 +48,7 @@ class SuperResolution(Stage):
         size, scale = single.shape[::-1], self.params.scale
         flow: Array = cv2.resize(self._flow.calc(coarse, self._previous, None), size) * scale  # type: ignore[call-overload]
         flow += np.indices(single.shape, np.float32)[::-1].transpose(1, 2, 0)
-        moved = cv2.remap(self._estimate, flow, None, cv2.INTER_LANCZOS4, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
+        moved = cv2.remap(self._estimate, flow, None, cv2.INTER_LANCZOS4, borderMode=cv2.BORDER_REPLICATE)
         error = seen - cv2.resize(moved, seen.shape[::-1], interpolation=cv2.INTER_AREA)
         contrast = cv2.blur(seen * seen, (3, 3)) - cv2.blur(seen, (3, 3)) ** 2
         mismatch = cv2.blur(error * error, (3, 3)) / (0.3 * contrast + 12)
