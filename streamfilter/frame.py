@@ -112,8 +112,7 @@ class Frame:
             subsampling = (2 if source.chroma_width(4) < 4 or down == 2 else 1, down)
         tagged_full = frame.color_range == ColorRange.JPEG or source.name.startswith("yuvj")
         full_range = tagged_full or coloured or (grey and frame.color_range != ColorRange.MPEG)
-        # Players take untagged video as BT.709 from HD sizes upward.
-        usual = "bt709" if not full_range and (frame.width >= 1280 or frame.height > 576) else "bt601"
+        usual = "bt601" if full_range else _usual_matrix(frame.width, frame.height)
         matrix = _MATRIX_TAGS.get(frame.colorspace, usual)
         time = frame.time or 0.0
         target = format_name(None if grey else subsampling, depth)
@@ -146,10 +145,19 @@ class Frame:
         return cls.from_av(av.VideoFrame.from_ndarray(np.array(array, order="C"), format))
 
     def to_ndarray(self, format: str | None = None) -> Array:
-        """A new array laid out as PyAV has it. Grey and RGB span the full range."""
+        """A new array as PyAV lays it out and `from_ndarray` reads it: YUV in video range, the rest in full."""
         target = av.VideoFormat(format or self.format)
-        full_range = True if target.is_rgb or target.name.startswith(("gray", "yuvj")) else None
-        return np.ascontiguousarray(self.to_av(target.name, full_range=full_range).to_ndarray())
+        odd = self.width % 2 and target.chroma_width(2) < 2, self.height % 2 and target.chroma_height(2) < 2
+        if any(odd):
+            raise ValueError(f"One {target.name} array cannot hold an odd size. Use bgr24, gray or `planes`.")
+        full_range = target.is_rgb or target.name.startswith(("gray", "yuvj"))
+        matrix = _usual_matrix(self.width, self.height) if self.full_range and not full_range else None
+        return np.ascontiguousarray(self.to_av(target.name, full_range=full_range, matrix=matrix).to_ndarray())
+
+
+def _usual_matrix(width: int, height: int) -> str:
+    """What players take untagged video to be."""
+    return "bt709" if width >= 1280 or height > 576 else "bt601"
 
 
 def format_name(subsampling: tuple[int, int] | None, depth: int) -> str:

@@ -72,6 +72,8 @@ class Pipeline:
         return cls(entry.to_mapping() for entry in load_pipeline(name_or_path).recipe)
 
     def __call__(self, frame: Frame) -> Frame:
+        if not isinstance(frame, Frame):
+            raise TypeError("A pipeline takes a Frame: use Frame.from_ndarray or Frame.from_av.")
         for entry, slot in self._steps:
             if not entry.enabled:
                 slot.stage = None  # its history would be stale by the time it is switched on again

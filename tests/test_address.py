@@ -18,6 +18,22 @@ def test_a_password_is_found_raw_or_encoded_and_never_shown(password, encoded, r
     assert repr(address) == f"Address({str(address)!r})"
 
 
+@pytest.mark.parametrize(
+    ("url", "host", "password"),
+    [
+        ("rtsp://192.0.2.1:554/a?user=admin&password=hun@ter2", "192.0.2.1:554", ""),
+        ("rtsp://cam/a@b", "cam", ""),
+        ("rtsp://admin:pw@cam/stream@1", "cam", "pw"),
+        ("rtsp://admin:pw@cam.local/stream@main", "cam.local", "pw"),
+        ("rtsp://admin:123/x@cam/live", "cam", "123/x"),
+        ("rtsp://me@example.org:a@b.c/d@192.0.2.1/live", "192.0.2.1", "a@b.c/d"),
+    ],
+)
+def test_an_at_sign_elsewhere_does_not_move_the_host(url, host, password):
+    address = Address.parse(url)
+    assert (address.host, address.password) == (host, password)
+
+
 def test_a_password_in_the_path_is_hidden_too():
     assert "hunter2" not in str(Address.parse("rtsp://cam/user=admin&password=hunter2&channel=1"))
 

@@ -37,6 +37,13 @@ def test_colours_survive_any_format(format):
     assert np.abs(frame.to_ndarray("rgb24")[8, 8::16].astype(int) - COLOURS).max() <= 3
 
 
+@pytest.mark.parametrize("zoom", [1, 40])
+def test_colours_survive_a_yuv_array(zoom):
+    array = Frame.from_ndarray(BARS.repeat(zoom, axis=0), "rgb24").to_ndarray("yuv420p")
+    back = Frame.from_ndarray(array, "yuv420p").to_ndarray("rgb24")
+    assert np.abs(back[8, 8::16].astype(int) - COLOURS).max() <= 3
+
+
 def test_colours_survive_a_change_of_matrix_and_range():
     frame = Frame.from_av(
         Frame.from_ndarray(BARS, "rgb24").to_av("yuv420p", full_range=False, matrix="bt709")

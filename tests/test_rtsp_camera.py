@@ -57,7 +57,7 @@ def test_a_patch_shows_within_three_frames_and_nobody_reconnects(tmp_path, file)
         while (picture := next(seen)).mean() > 20:
             late += clock(picture) > asked
             assert late < 3
-        assert server.patch(MAIN, json={"pipeline": "none"}).status_code == 200
+        assert server.patch(MAIN, json={"pipeline": ["resize:width=320"]}).status_code == 200
         assert any(next(seen).mean() > 100 for _ in range(100))
         assert server.log.read_text().count("Receiving") == 1
 

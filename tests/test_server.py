@@ -58,6 +58,7 @@ def test_the_three_views(server):
     [
         ("/stages/contrast", {"window": 9, "gain": 99}, "gain", "from 0 to 8"),
         ("/stages/contrast", {"gian": 2}, "gian", "Did you mean gain?"),
+        ("/stages/contrast", {"gain": True}, "gain", "from 0 to 8"),
         ("/stages/contrast", [1], "body", "JSON object"),
         ("", {"pipeline": [{"stage": "lee", "window": 2}]}, "pipeline[0].window", "odd number"),
         ("", {"pipeline": "/etc/passwd"}, "pipeline", "not a preset"),
@@ -93,6 +94,13 @@ def test_a_file_is_looped_and_not_rushed_and_deleting_it_ends_its_viewers(server
         assert server.delete("/api/v1/streams/file").status_code == 204
         list(chunks)
     assert len(server.workers()) == 1
+
+
+def test_a_time_lapse_shows_its_first_frame_at_once(server, tmp_path):
+    subprocess.run(ffmpeg("-f", "lavfi", "-i", "testsrc2=r=1/600:d=1800", tmp_path / "lapse.mkv"), check=True)
+    server.put("/api/v1/streams/lapse", json={"source": str(tmp_path / "lapse.mkv")})
+    server.wait("lapse", state="live", frames_in=1)
+    server.delete("/api/v1/streams/lapse")
 
 
 def test_viewers_share_one_encode(server):

@@ -10,7 +10,7 @@ from streamfilter import __version__
 from streamfilter.cli.process import process
 from streamfilter.cli.serve import serve
 from streamfilter.cli.stages import stages, warmup
-from streamfilter.errors import SettingsError, StreamfilterError
+from streamfilter.errors import StreamfilterError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (serve, process, stages, warmup):
@@ -39,4 +39,4 @@ def main() -> None:
         app()
     except StreamfilterError as error:
         print(error, file=sys.stderr)
-        sys.exit(2 if isinstance(error, SettingsError) else 1)
+        sys.exit(1)

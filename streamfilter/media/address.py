@@ -1,5 +1,6 @@
 """What a SOURCE names, with its password kept apart so that it cannot be printed by accident."""
 
+import os
 import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -29,7 +30,7 @@ class Address:
     @classmethod
     def parse(cls, text: str) -> "Address":
         if not text.strip() or re.search(r"[\x00-\x1f]", text.strip()):
-            raise SettingsError(Problem("", "A source must be a URL, a file, a device, - or demo."))
+            raise SettingsError(Problem("source", "must be a URL, a file, a device, - or demo."))
         if match := re.fullmatch(r"([A-Za-z][\w+.-]+)://(.*)", text.strip()):
             return cls._parse_url(match[1].lower(), match[2])
         if text == "demo":
@@ -38,8 +39,9 @@ class Address:
             return cls("stdin", text)
         if text.startswith(("/dev/video", "/dev/v4l/")) or (text.isdecimal() and not Path(text).is_file()):
             return cls("device", text)
-        if re.match(r"[^/\\]*(:/)?[^/\\]*:.*@", text) and not Path(text).exists():
-            raise SettingsError(Problem("", "A camera's address must start with rtsp:// or http://."))
+        has_login = re.match(r"[^/\\]*(:/)?[^/\\]*:.*@", text) or _SECRET_FIELD.search(text)
+        if has_login and not os.path.lexists(text):
+            raise SettingsError(Problem("source", "must start with rtsp:// or http:// if it is a camera's address."))
         return cls("file", str(Path(text).expanduser()) if text.startswith("~/") else text)
 
     @classmethod
@@ -48,15 +50,14 @@ class Address:
             return cls("file", unquote(rest))
         if scheme not in SCHEMES:
             raise SettingsError(
-                Problem("", f"{scheme}:// cannot be read. Choose from: {', '.join(SCHEMES)}.")
+                Problem("source", f"must use one of these protocols: {', '.join(SCHEMES)}.")
             )
-        # A password typed raw may hold any of @ # / ?, so it runs to the last @ that a host follows.
-        match = re.fullmatch(rf"([^:/]*)(?::(.*))?@({_HOST}.*)", rest)
-        if match and scheme != "udp":
-            return cls("network", f"{scheme}://{match[3]}", _decoded(match[1]), _decoded(match[2] or ""))
+        if scheme != "udp" and (at := _end_of_login(rest)) is not None:
+            username, _, password = rest[:at].partition(":")
+            return cls("network", f"{scheme}://{rest[at + 1 :]}", _decoded(username), _decoded(password))
         if not re.match(rf"@?{_HOST}", rest) and scheme != "udp":
             raise SettingsError(
-                Problem("", f"A URL needs a host and port, as in {scheme}://192.0.2.10:554/path.")
+                Problem("source", f"needs a host and port, as in {scheme}://192.0.2.10:554/path.")
             )
         return cls("network", f"{scheme}://{rest}")
 
@@ -88,6 +89,21 @@ class Address:
         if not self.username and not password:
             return url
         return url.replace("://", f"://{quote(self.username, safe='')}:{password}@", 1)
+
+
+def _end_of_login(rest: str) -> int | None:
+    """A password typed raw may hold any of @ # / ?, and a path may hold @: find what most looks like the host."""
+    likeliest, best = None, 0
+    for start in (0, *(match.end() for match in re.finditer("@", rest))):
+        host = re.match(_HOST, rest[start:])
+        if not host or host[0].isdecimal() or "/" in rest[:start].partition(":")[0]:
+            continue
+        name, _, port = host[0].partition(":")
+        numeric = re.fullmatch(r"\[.*|\d+(\.\d+){3}|localhost", name)
+        score = 4 if numeric else 1 + ("." in name) + bool(port and start)
+        if score > best or score == best == 1:
+            likeliest, best = start, score
+    return likeliest - 1 if likeliest else None
 
 
 def _decoded(text: str) -> str:

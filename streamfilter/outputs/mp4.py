@@ -28,7 +28,7 @@ class _Sink:
 
 
 async def chunks(stream: Stream, view: View) -> AsyncGenerator[bytes]:
-    """Ends when the picture's size changes, because the header has promised one size."""
+    """Each keyframe carries its own size, so players follow a change although the header stays."""
     sink = _Sink()
     with (
         stream.watch(Rendition(view, "h264")) as viewer,
@@ -41,8 +41,6 @@ async def chunks(stream: Stream, view: View) -> AsyncGenerator[bytes]:
                 muxer.add_mux_stream(
                     "h264", width=packet.width, height=packet.height, time_base=Fraction(1, CLOCK)
                 )
-            if (packet.width, packet.height) != (first.width, first.height):
-                return
             sample = av.Packet(packet.data)
             sample.stream, sample.time_base = muxer.streams[0], Fraction(1, CLOCK)
             sample.pts = sample.dts = last_tick = max(

@@ -69,11 +69,11 @@ def check_name(name: str) -> str:
 def _parse_source(source: str | int | Mapping[str, Any], current: Address | None) -> Address:
     try:
         entry = validate(SourceEntry, source if isinstance(source, Mapping) else {"url": source})
-        if current and entry == SourceEntry(url=str(current)):
-            return current
-        address = Address.parse(entry.url).with_login(entry.username, entry.password)
-        if address.password == MASK:
-            raise SettingsError(Problem("", "has changed, so its password must be given again."))
     except SettingsError as error:
         raise error.under("source") from None
+    if current and entry == SourceEntry(url=str(current)):
+        return current
+    address = Address.parse(entry.url).with_login(entry.username, entry.password)
+    if address.password == MASK or f"={MASK}" in address.location:
+        raise SettingsError(Problem("source", "has changed, so its password must be given again."))
     return address

@@ -21,7 +21,7 @@ from streamfilter.stages.registry import stage_types
 log = logging.getLogger(__name__)
 
 _STATUS_INTERVAL = 0.25
-_SNAPSHOT_PATIENCE = 1.0  # how long a snapshot waits for a frame that shows the latest settings
+_SNAPSHOT_PATIENCE = 6.0  # how long a snapshot waits for a frame that shows the latest settings
 
 
 @dataclass(frozen=True)
@@ -67,8 +67,7 @@ class Worker:
                 self._snapshots.submit(self._snapshot, command, self._wanted_revision, deadline)
 
     def _on_frame(self, frame: Frame) -> None:
-        if self._ready.is_set():
-            self._captured.put((frame, time.monotonic()))
+        self._captured.put((frame, time.monotonic()))
 
     def _configure(self) -> None:
         """On a thread of its own, so that the old pipeline runs on while a new stage compiles."""
@@ -81,6 +80,8 @@ class Worker:
             self._ready.set()
 
     def _filter(self) -> None:
+        self._ready.wait()
+        self._captured.replaced = 0  # frames that came before the pipeline was ready are no sign of overload
         while True:
             frame, arrived = self._captured.take()
             revision = self._revision
@@ -139,7 +140,7 @@ class Worker:
             fps=round((len(recent) - 1) / max(recent[-1][0] - recent[0][0], 1e-3), 1) if timed else 0.0,
             frames_in=self._capture.frames,
             frames_out=self._frames_out,
-            dropped=self._captured.replaced + self._filtered.replaced,
+            dropped=self._captured.replaced + self._filtered.replaced if latest else 0,
             latency_ms=round(1000 * sum(delay for _, delay in recent) / len(recent), 1) if timed else 0.0,
             stages=self._pipeline.status(),
         )

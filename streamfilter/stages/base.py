@@ -23,9 +23,11 @@ class StageParams(Settings):
     @field_validator("*", mode="before")
     @classmethod
     def _as_typed(cls, value: object, info: ValidationInfo) -> object:
-        """`auto` is how a command line says null."""
-        optional = cls.model_fields[str(info.field_name)].default is None
-        return None if optional and isinstance(value, str) and value.strip().lower() == "auto" else value
+        """`auto` is how a command line says null, and true is not the number 1."""
+        default = cls.model_fields[str(info.field_name)].default
+        if isinstance(value, bool) and type(default) in (int, float, type(None)):
+            return str(value)
+        return None if default is None and isinstance(value, str) and value.strip().lower() == "auto" else value
 
 
 class Stage(ABC):
