@@ -26,7 +26,7 @@ def save(name: str, pictures: dict[str, np.ndarray]) -> None:
 
 
 if __name__ == "__main__":
-    presets = {"camera": "none", "--pipeline default": "default"}
+    presets = {"camera": "none", "denoise": "default"}
     save(
         "before-after.jpg",
         {label: after(streamfilter.Pipeline.load(name), 100) for label, name in presets.items()},

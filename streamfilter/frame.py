@@ -145,14 +145,16 @@ class Frame:
         return cls.from_av(av.VideoFrame.from_ndarray(np.array(array, order="C"), format))
 
     def to_ndarray(self, format: str | None = None) -> Array:
-        """A new array as PyAV lays it out and `from_ndarray` reads it: YUV in video range, the rest in full."""
+        """A new array as `from_ndarray` reads it: YUV in video range, grey and RGB in full range."""
         target = av.VideoFormat(format or self.format)
         odd = self.width % 2 and target.chroma_width(2) < 2, self.height % 2 and target.chroma_height(2) < 2
         if any(odd):
             raise ValueError(f"One {target.name} array cannot hold an odd size. Use bgr24, gray or `planes`.")
         full_range = target.is_rgb or target.name.startswith(("gray", "yuvj"))
         matrix = _usual_matrix(self.width, self.height) if self.full_range and not full_range else None
-        return np.ascontiguousarray(self.to_av(target.name, full_range=full_range, matrix=matrix).to_ndarray())
+        return np.ascontiguousarray(
+            self.to_av(target.name, full_range=full_range, matrix=matrix).to_ndarray()
+        )
 
 
 def _usual_matrix(width: int, height: int) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 # Less than about a millisecond of work is not worth waking a thread for.
-_SMALLEST_BAND = 2_000_000
+_SMALLEST_BAND = 1_500_000
 
 
 def thread_count() -> int:
@@ -23,8 +23,12 @@ def in_bands(work: Callable[[int, int], object], rows: int, row_cost: int) -> No
 
     A row's cost is its pixels, times how much heavier the work is than Lee's filter.
     """
+    worthwhile = min(rows, rows * row_cost // _SMALLEST_BAND)
+    if worthwhile < 2:
+        work(0, rows)
+        return
     threads = thread_count()
-    count = max(1, min(threads, rows, rows * row_cost // _SMALLEST_BAND))
+    count = min(threads, worthwhile)
     first, *rest = itertools.pairwise(rows * band // count for band in range(count + 1))
     others = [_pool(threads, os.getpid()).submit(work, *band) for band in rest]
     try:

@@ -13,7 +13,7 @@ import tempfile
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, Generic, ParamSpec, TypeVar, cast, get_args
+from typing import Annotated, Any, Generic, TypeVar, cast, get_args
 
 import numba
 import platformdirs
@@ -23,7 +23,6 @@ from numpy.typing import NDArray
 
 log = logging.getLogger(__name__)
 
-Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -41,30 +40,32 @@ def _array(shallow: Any, deep: Any, ndim: int, layout: str = "C", readonly: bool
 Plane = Annotated[NDArray[Any], _array(types.uint8, types.uint16, 2, "A", readonly=True)]
 OutPlane = Annotated[NDArray[Any], _array(types.uint8, types.uint16, 2)]
 Sums = Annotated[NDArray[Any], _array(types.int32, types.int64, 2)]
+Canvas = Annotated[NDArray[Any], _array(types.uint16, types.uint16, 2)]
+Integers2 = Annotated[NDArray[Any], _array(types.int64, types.int64, 2)]
 Floats = Annotated[NDArray[Any], _array(types.float32, types.float32, 1)]
 Floats2 = Annotated[NDArray[Any], _array(types.float32, types.float32, 2)]
 Floats3 = Annotated[NDArray[Any], _array(types.float32, types.float32, 3)]
 Row = NDArray[Any]
 
 
-class Kernel(Generic[Arguments, Result]):
+class Kernel(Generic[Result]):
     """A function that is compiled, or read from the cache, by `load` or by its first call."""
 
-    def __init__(self, function: Callable[Arguments, Result]) -> None:
+    def __init__(self, function: Callable[..., Result]) -> None:
         self._function = function
-        self._compiled: Callable[Arguments, Result] | None = None
+        self._compiled: Callable[..., Result] | None = None
         functools.update_wrapper(self, function)
 
-    def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        return (self._compiled or self.load())(*args, **kwargs)
+    def __call__(self, *args: Any) -> Result:
+        return (self._compiled or self.load())(*args)
 
-    def load(self) -> Callable[Arguments, Result]:
+    def load(self) -> Callable[..., Result]:
         with _loading:
             if self._compiled is None:
                 self._compiled = self._compile()
             return self._compiled
 
-    def _compile(self) -> Callable[Arguments, Result]:
+    def _compile(self) -> Callable[..., Result]:
         annotations = [p.annotation for p in inspect.signature(self._function).parameters.values()]
         variants = [(_SCALARS[a],) * 2 if a in _SCALARS else get_args(a)[1] for a in annotations]
         signatures = list(dict.fromkeys(zip(*variants, strict=True)))
@@ -79,10 +80,10 @@ class Kernel(Generic[Arguments, Result]):
             for signature in signatures:
                 dispatcher.compile(signature)
         dispatcher.disable_compile()
-        return cast(Callable[Arguments, Result], dispatcher)
+        return cast(Callable[..., Result], dispatcher)
 
 
-def kernel(function: Callable[Arguments, Result]) -> Kernel[Arguments, Result]:
+def kernel(function: Callable[..., Result]) -> Kernel[Result]:
     return Kernel(function)
 
 

@@ -1,10 +1,13 @@
 """Small parts that many kernels share: buffers, borders, and samples to and from floats."""
 
+import math
+
 import numpy as np
-from numpy import float32, int32
+from numpy import float32, int32, uint16, uint32
 
 from streamfilter.kernels.jit import Row, step
 from streamfilter.kernels.simd import (
+    LANES,
     Vector,
     floor,
     load_wide_clipped,
@@ -18,10 +21,15 @@ from streamfilter.kernels.simd import (
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type = float32) -> Row:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.zeros(size + 64, np.uint8)
     start = -memory.ctypes.data % 64
     return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def new_maps(layers: int, rows: int, columns: int) -> Row:
+    """Maps that start at [1, 1], with a border all round and a vector of slack on the right."""
+    return aligned_zeros((layers, rows + 2, (columns // LANES + 2) * LANES))
 
 
 @step
@@ -44,6 +52,12 @@ def put_samples(pixels: Row, x: int, values: Vector, peak: float) -> None:
 
 
 @step
+def share_of(values: Vector, fraction: Vector) -> Vector:
+    """Of 16-bit numbers, rounded down. The fraction counts in 65536ths."""
+    return vector((vector(values, uint32) * vector(fraction, uint32)) >> 16, uint16)
+
+
+@step
 def power(base: Vector, exponent: float) -> Vector:
     """For a positive base, good to about six digits. LLVM would call `pow` once per lane."""
     bits = reinterpret(base, int32)
@@ -55,3 +69,12 @@ def power(base: Vector, exponent: float) -> Vector:
     u = (log2 * exponent - whole) * 0.69314718
     rest = 1 + u * (1 + u * (0.5 + u * (1 / 6 + u * (1 / 24 + u * (1 / 120)))))
     return rest * reinterpret((vector(whole, int32) + 127) << 23, float32)
+
+
+@step
+def fill_border(values: Row, rows: int, columns: int) -> None:
+    """Repeat the edge of a map that starts at [1, 1] into the place around it."""
+    for y in range(1, rows + 1):
+        values[y, 0], values[y, columns + 1] = values[y, 1], values[y, columns]
+    for x in range(columns + 2):
+        values[0, x], values[rows + 1, x] = values[1, x], values[rows, x]

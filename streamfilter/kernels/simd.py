@@ -1,6 +1,6 @@
 """Explicit vectors, for loops that LLVM does not vectorise well by itself.
 
-A vector takes `+ - * / << >> &` with another vector or with a scalar, which is converted to the
+A vector takes `+ - * / << >> & ^` with another vector or with a scalar, which is converted to the
 vector's type. LLVM splits it into whatever registers the CPU has. Vectors have LANES numbers, or
 WIDE, which hides the latency of long chains of arithmetic. `load` and `store` touch every lane,
 so buffers need that slack; NUMBA_BOUNDSCHECK=1 checks them.
@@ -170,6 +170,24 @@ def _storer(clipped: bool) -> Operation:
 
 
 @_intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for a place to be brought into the cache. It may lie outside the array."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
+        data = context.make_array(array)(context, builder, args[0]).data
+        values = [
+            builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t),
+            _INDEX(0),
+            _INDEX(2),
+            _INDEX(1),
+        ]
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), values)
+
+    return types.none(array, types.intp), generate
+
+
+@_intrinsic
 def vector(_: Any, value: Any, dtype: Any) -> Any:
     """A vector converted to `dtype`, or a scalar in each of LANES lanes."""
     result = VectorType(dtype.dtype, getattr(value, "lanes", LANES))
@@ -197,6 +215,41 @@ def permutation(order: list[int]) -> Operation:
         )
 
     return _intrinsic(permute)
+
+
+@_intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum of a float vector's lanes."""
+
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        rest = args[0]
+        while (half := rest.type.count // 2) > 0:
+            low, high = (_shuffle(builder, rest, rest, list(range(at, at + half))) for at in (0, half))
+            rest = builder.fadd(low, high)
+        return builder.extract_element(rest, _INDEX(0))
+
+    return value.dtype(value), generate
+
+
+@_intrinsic
+def reciprocal(_: Any, value: Any) -> Any:
+    """1 / value for float32. With AVX-512 it is good to 14 bits, in one instruction instead of four."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        if "+avx512f" not in context.codegen().magic_tuple()[2]:
+            return builder.fdiv(ir.Constant(args[0].type, [1.0] * value.lanes), args[0], flags=_FAST)
+        parts = [
+            _shuffle(builder, args[0], args[0], list(range(at, at + 16))) for at in range(0, value.lanes, 16)
+        ]
+        kind = ir.FunctionType(parts[0].type, [parts[0].type, parts[0].type, ir.IntType(16)])
+        estimate = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx512.rcp14.ps.512")
+        parts = [builder.call(estimate, [part, part, ir.IntType(16)(-1)]) for part in parts]
+        while len(parts) > 1:
+            order = list(range(2 * parts[0].type.count))
+            parts = [_shuffle(builder, *pair, order) for pair in zip(parts[::2], parts[1::2], strict=True)]
+        return parts[0]
+
+    return value(value), generate
 
 
 def _unary(name: str) -> Operation:
@@ -251,9 +304,17 @@ _overload((operator.truediv, operator.itruediv), "fdiv", None)
 _overload((operator.lshift,), None, "shl")
 _overload((operator.rshift,), None, "ashr")
 _overload((operator.and_,), None, "and_")
+_overload((operator.xor,), None, "xor")
+
+
+def _saturating(name: str) -> Operation:
+    return _binary(None, lambda builder, x, y: _call(builder, f"{name}.sat", x.type, x.type, [x, y]))
+
 
 load, load_clipped = loader(LANES), loader(LANES, clipped=True)
 load_wide, load_wide_clipped = loader(WIDE), loader(WIDE, clipped=True)
 store, store_clipped = _storer(clipped=False), _storer(clipped=True)
+saturating_difference = _saturating("ssub")
+unsigned_sum, unsigned_difference = _saturating("uadd"), _saturating("usub")
 minimum, maximum = _extreme("<"), _extreme(">")
 sqrt, floor, absolute = _unary("sqrt"), _unary("floor"), _unary("fabs")

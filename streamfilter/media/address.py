@@ -41,7 +41,9 @@ class Address:
             return cls("device", text)
         has_login = re.match(r"[^/\\]*(:/)?[^/\\]*:.*@", text) or _SECRET_FIELD.search(text)
         if has_login and not os.path.lexists(text):
-            raise SettingsError(Problem("source", "must start with rtsp:// or http:// if it is a camera's address."))
+            raise SettingsError(
+                Problem("source", "must start with rtsp:// or http:// if it is a camera's address.")
+            )
         return cls("file", str(Path(text).expanduser()) if text.startswith("~/") else text)
 
     @classmethod
@@ -49,9 +51,7 @@ class Address:
         if scheme == "file":
             return cls("file", unquote(rest))
         if scheme not in SCHEMES:
-            raise SettingsError(
-                Problem("source", f"must use one of these protocols: {', '.join(SCHEMES)}.")
-            )
+            raise SettingsError(Problem("source", f"must use one of these protocols: {', '.join(SCHEMES)}."))
         if scheme != "udp" and (at := _end_of_login(rest)) is not None:
             username, _, password = rest[:at].partition(":")
             return cls("network", f"{scheme}://{rest[at + 1 :]}", _decoded(username), _decoded(password))
@@ -92,7 +92,7 @@ class Address:
 
 
 def _end_of_login(rest: str) -> int | None:
-    """A password typed raw may hold any of @ # / ?, and a path may hold @: find what most looks like the host."""
+    """A raw password may hold any of @ # / ?, and a path may hold @: find what most looks like a host."""
     likeliest, best = None, 0
     for start in (0, *(match.end() for match in re.finditer("@", rest))):
         host = re.match(_HOST, rest[start:])

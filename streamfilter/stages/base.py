@@ -27,7 +27,9 @@ class StageParams(Settings):
         default = cls.model_fields[str(info.field_name)].default
         if isinstance(value, bool) and type(default) in (int, float, type(None)):
             return str(value)
-        return None if default is None and isinstance(value, str) and value.strip().lower() == "auto" else value
+        return (
+            None if default is None and isinstance(value, str) and value.strip().lower() == "auto" else value
+        )
 
 
 class Stage(ABC):
@@ -38,7 +40,7 @@ class Stage(ABC):
     """
 
     Params: ClassVar[type[StageParams]] = StageParams
-    kernels: ClassVar[tuple[Kernel[..., Any], ...]] = ()
+    kernels: ClassVar[tuple[Kernel[Any], ...]] = ()
     """All that any parameters may call, so that a live change never waits for the compiler."""
 
     def __init__(self, params: StageParams) -> None:

@@ -1,0 +1,73 @@
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from streamfilter.frame import Frame
+from streamfilter.kernels import denoiser
+from streamfilter.kernels.noise import Noise
+from streamfilter.stages.base import LEVELS, Measurements, Stage, StageParams
+
+
+class Denoise(Stage):
+    """Remove noise and keep detail, by following the scene's motion from frame to frame.
+
+    It measures the noise itself, for each plane, brightness and frequency, also when the noise has
+    been through the camera's H.264. A clean feed is left almost as it is.
+    """
+
+    class Params(StageParams):
+        quality: Literal["fast", "balanced", "best"] = Field(
+            "balanced",
+            description="fast takes 0.6 times as long as balanced, and best about six times.",
+        )
+        strength: float = Field(
+            1,
+            ge=0,
+            le=4,
+            description="Scales the noise level. More is smoother and loses faint detail; 0 is off.",
+        )
+        sigma: float | None = Field(
+            None,
+            ge=0,
+            le=128,
+            json_schema_extra=LEVELS,
+            description="Deviation of white noise to assume in every plane, in place of what is measured.",
+        )
+
+    params: Params
+    kernels = denoiser.KERNELS
+
+    def __init__(self, params: Params) -> None:
+        super().__init__(params)
+        self._denoiser: denoiser.Denoiser | None = None
+
+    def __call__(self, frame: Frame) -> Frame:
+        params = self.params
+        if params.strength == 0 or params.sigma == 0:
+            self._denoiser, self.measurements = None, {}
+            return frame
+        if self._denoiser is None:
+            shapes = frame.plane_shapes(frame.width, frame.height)
+            self._denoiser = denoiser.Denoiser(shapes, frame.depth, frame.subsampling)
+        unit = frame.unit * (1 << 16 - frame.depth)
+        given = None if params.sigma is None else Noise.white((params.sigma * unit) ** 2)
+        planes = self._denoiser(frame.planes, denoiser.EFFORTS[params.quality], params.strength, given)
+        self.measurements = describe_noise(self._denoiser.noises, unit)
+        return frame.with_planes(planes)
+
+
+def describe_noise(noises: list[Noise], unit: float) -> Measurements:
+    """Deviations in levels: overall, from low to high frequencies, from dark to bright, and of U and V."""
+
+    def deviations(variances: object) -> list[float]:
+        return [float(f"{value:.3g}") for value in (np.sqrt(np.asarray(variances)) / unit).tolist()]
+
+    luma = noises[0]
+    overall, *chroma = deviations([noise.spectrum.mean() for noise in noises])
+    return {
+        "sigma": overall,
+        "sigma_by_frequency": deviations(luma.by_frequency()),
+        "sigma_by_brightness": deviations(luma.spectrum.mean() * luma.levels[32::64]),
+        **({"chroma_sigma": chroma} if chroma else {}),
+    }

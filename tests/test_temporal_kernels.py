@@ -1,0 +1,184 @@
+"""The kernels behind `denoise` and `superres`, each against plain NumPy or a known answer."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scenes import shifted
+from scipy.fft import dctn, idctn
+from scipy.ndimage import convolve
+from skimage import data
+from support import random_frame
+
+from streamfilter.kernels import blend, canvas, cell_maps, noise, overlap, refine, warp
+from streamfilter.kernels.canvas import MARGIN, cells_of, picture_of
+from streamfilter.kernels.motion import Motion, Search
+from streamfilter.kernels.samples import new_maps
+from streamfilter.kernels.shrink import THRESHOLD, shrink
+
+sizes = st.tuples(st.integers(1, 45), st.integers(1, 90))
+seeds = st.integers(0, 999)
+
+
+def drawn(values):
+    result = canvas.new_canvas(*values.shape)
+    canvas.draw(np.clip(np.rint(values), 0, 65535).astype(np.uint16), 0, result)
+    return result
+
+
+def even_maps(size, **layers):
+    maps = new_maps(cell_maps.LAYERS, *cells_of(*size))
+    for name, value in layers.items():
+        maps[getattr(cell_maps, name)] = value
+    return maps
+
+
+def around(values):
+    """The sum of each coefficient's four neighbours."""
+    return convolve(values, [[0, 1, 0], [1, 0, 1], [0, 1, 0]], mode="nearest")
+
+
+def overlapped(change_block, canvases, size, grids):
+    """Transform every block of every grid, change it, and average."""
+    total = np.zeros(canvases[0].shape)
+    for (up, back), window in zip(*overlap.grids_of(grids), strict=True):
+        for y in range(MARGIN - up, MARGIN + size[0], 8):
+            for x in range(MARGIN - back, MARGIN + size[1], 8):
+                blocks = [dctn(c[y : y + 8, x : x + 8].astype(float), norm="ortho") for c in canvases]
+                total[y : y + 8, x : x + 8] += (
+                    idctn(change_block(*blocks), norm="ortho") * window.reshape(8, -1)[:, :8]
+                )
+    return picture_of(64 * total, *size)
+
+
+DETAIL = np.arange(64).reshape(8, 8) > 0
+
+
+@given(sizes, st.sampled_from([8, 10, 16]), seeds)
+def test_draw_halve_and_back(size, depth, seed):
+    plane, half_size = random_frame(*size[::-1], depth, seed=seed).luma, cells_of(*size, 2)
+    whole, half, back = canvas.new_canvas(*size), canvas.new_canvas(*half_size), np.empty_like(plane)
+    canvas.draw(plane, 16 - depth, whole)
+    padding = [(MARGIN, room - MARGIN - side) for room, side in zip(whole.shape, size, strict=True)]
+    assert np.array_equal(whole, np.pad(plane.astype(int) << 16 - depth, padding, "edge"))
+    canvas.to_plane(whole, 16 - depth, back)
+    assert np.array_equal(back, plane)
+    canvas.halve(whole, half, *half_size)
+    means = picture_of(whole, 2 * half_size[0], 2 * half_size[1]).reshape(half_size[0], 2, -1, 2).mean((1, 3))
+    assert np.abs(picture_of(half, *half_size) - means).max() <= 0.5
+
+
+@given(sizes, st.sampled_from([0, 4, 8]), st.floats(-12, 12), st.floats(-12, 12))
+def test_warp_moves_a_smooth_picture(size, taps, dx, dy):
+    def waves(y, x):
+        return 30000 + 9000 * np.sin(0.7 * x + 0.2 * y) + 9000 * np.cos(0.6 * y)
+
+    source, out = canvas.new_canvas(*size), canvas.new_canvas(*size)
+    y, x = np.indices(source.shape)
+    source[:] = waves(y, x)
+    flow = np.full((*cells_of(*size), 2), (dx, dy), np.float32)
+    warp.warp(source, flow, taps, out, *size) if taps else warp.warp_roughly(source, flow, out, *size)
+    assert np.abs(picture_of(out - waves(y + dy, x + dx), *size)).max() < (250 if taps == 8 else 600)
+
+
+def test_warp_takes_any_motion():
+    source, out = drawn(np.full((20, 20), 777)), canvas.new_canvas(20, 20)
+    warp.warp(source, np.random.default_rng(0).normal(0, 1e4, (3, 3, 2)).astype(np.float32), 8, out, 20, 20)
+    assert (out == 777).all()
+
+
+@pytest.mark.parametrize("cell", [8, 16, 32])
+@pytest.mark.parametrize("shift", [(0, 0), (0.3, -0.2), (-2.6, 1.4), (11.5, -7.25)])
+def test_motion_is_found_to_a_fraction_of_a_pixel_in_noise(photo, cell, shift):
+    photo = (photo + data.gravel()) / 2  # with texture everywhere
+    rng, motion = np.random.default_rng(0), Motion(192, 256, 256)
+    before = drawn(256 * shifted(photo, 150, 250))
+    motion.look(before)
+    motion.look(
+        drawn(256 * (shifted(photo, 150 + shift[0], 250 + shift[1]) + 4 + rng.normal(0, 8, (192, 256))))
+    )
+    motion.measure(before, Search(cell))
+    errors = np.hypot(*(motion.per_cell(192, 256) - shift).T)
+    assert np.median(errors) < 0.2 if any(shift) else np.mean(errors == 0) > 0.7
+
+
+@given(sizes, seeds, st.floats(0, 1))
+def test_blend(size, seed, prior):
+    rng, (rows, columns), variance = np.random.default_rng(seed), cells_of(*size), 1000.0**2
+    old = rng.uniform(2e4, 4e4, size)
+    now, predicted = drawn(old + rng.normal(300, rng.uniform(500, 3000, (size[0], 1)), size)), drawn(old)
+    change = picture_of(now.astype(float) - predicted, 8 * rows, 8 * columns)
+    mean, energy = (
+        values.reshape(2 * rows, 4, -1, 4).mean((1, 3)) for values in (change, change**2 / variance)
+    )
+    smooth = np.outer([1, 2, 1], [1, 2, 1]) / 16
+    shade = convolve(mean, smooth, mode="nearest") ** 2 / variance * blend._PIXELS_AROUND
+    tests = (
+        (convolve(energy, smooth, mode="nearest"), blend.WIDE_TEST),
+        (energy, blend.NARROW_TEST),
+        (shade, blend.SHADE_TEST),
+    )
+    wide, narrow, shade = (
+        np.maximum(value - (1 + margin) * (1 + prior), 0) * weight for value, (margin, weight) in tests
+    )
+    doubt = prior + blend.STILL_DRIFT + wide * (1 + wide * blend.STEEPNESS) + narrow + shade
+    expected = picture_of(predicted, *change.shape) + np.kron(doubt / (1 + doubt), np.ones((4, 4))) * change
+
+    patches, out = new_maps(blend.PATCH_LAYERS, 2 * rows, 2 * columns), canvas.new_canvas(*size)
+    blend.compare_rows(now, predicted, patches, 2 * columns, 0, 2 * rows)
+    blend.fill_borders(patches, blend.GAIN, 2 * rows, 2 * columns)
+    maps = even_maps(size, PRIOR=prior, LEVEL=1)
+    blend.blend_rows(now, predicted, patches, maps, columns, variance, variance, 1, out, 0, rows)
+    assert np.abs(picture_of(out, *change.shape) - expected).max() < 3
+
+
+@given(sizes, seeds, st.sampled_from([1, 2, 4, 8]))
+def test_shrink(size, seed, grids):
+    rng = np.random.default_rng(seed)
+    source, spectrum = drawn(rng.normal(3e4, 3000, size)), rng.uniform(1, 30, (8, 8)) * 1e7
+
+    def change_block(values):
+        power = (values * DETAIL) ** 2 / spectrum
+        return values * (1 - DETAIL * 0.6**2 / ((power + around(power)) ** 2 + 0.6**2))
+
+    out = np.empty(size, np.uint16)
+    shrink(
+        source, even_maps(size, VARIANCE=0.3, LEVEL=2), noise.Noise(spectrum / THRESHOLD, None), grids, 0, out
+    )
+    assert np.abs(out - overlapped(change_block, [source], size, grids)).max() < 3
+
+
+@given(sizes, seeds, st.sampled_from([2, 8]))
+def test_refine(size, seed, grids):
+    rng, prior = np.random.default_rng(seed), 0.2
+    truth, spectrum = rng.normal(3e4, 2000, size), rng.uniform(1, 3, (8, 8)) * 1e6
+    inputs = [drawn(truth + rng.normal(0, deviation, size)) for deviation in (1400, 900, 300)]
+
+    def change_block(now, predicted, guide):
+        excess = max(np.mean((now - predicted) ** 2 / spectrum) - refine.BLOCK_LIMIT * (1 + prior), 0)
+        error, energy = (guide - predicted) ** 2 / spectrum, (guide * DETAIL) ** 2 / spectrum
+        mismatch = (
+            error * refine.OWN_ERROR + around(error) * refine.NEAR_ERROR - prior * refine.EXPECTED_ERROR
+        )
+        doubt = prior + refine.STILL_DRIFT + excess * refine.BLOCK_WEIGHT + np.maximum(mismatch, 0)
+        left = doubt / (1 + doubt) * refine.LEFT_NOISE
+        kept = 1 - DETAIL * left / (energy + around(energy) * refine.NEAR_SIGNAL + left)
+        return (predicted + doubt / (1 + doubt) * (now - predicted)) * kept
+
+    memory, shown = canvas.new_canvas(*size), canvas.new_canvas(*size)
+    tables = (
+        even_maps(size, PRIOR=prior, LEVEL=1),
+        noise.Noise(spectrum, None).precision,
+        0,
+        *overlap.grids_of(grids),
+    )
+    refine.refine_rows(
+        *inputs, *tables, *size, memory, shown, overlap.new_rings(2, shown), 0, cells_of(*size)[0]
+    )
+    assert np.abs(picture_of(shown, *size) - overlapped(change_block, inputs, size, grids)).max() < 3
+
+
+def test_the_meters_transform():
+    values = np.random.default_rng(0).integers(0, 65535, (30, 40))
+    found = noise._transform(drawn(values), np.array([[3, 5]]))
+    assert np.abs(found[0] - dctn(values[3:11, 5:13], norm="ortho").ravel()).max() < 0.5
