@@ -26,8 +26,15 @@ def save(name: str, pictures: dict[str, np.ndarray]) -> None:
 
 
 if __name__ == "__main__":
-    presets = {"camera": "none", "denoise": "default"}
+    load = streamfilter.Pipeline.load
+    save("before-after.jpg", {"camera": after(load("none"), 100), "denoise": after(load("default"), 100)})
+    sign = "crop:x=330,y=184,width=160,height=90"
+    zooms = {
+        "bicubic": "resize:scale=3",
+        "superres": "superres:scale=3",
+        "best": "superres:scale=3,quality=best",
+    }
+    lifted = {label: [sign, stage, "contrast:gain=1,window=1,gamma=1.6"] for label, stage in zooms.items()}
     save(
-        "before-after.jpg",
-        {label: after(streamfilter.Pipeline.load(name), 100) for label, name in presets.items()},
+        "superres.jpg", {label: after(streamfilter.Pipeline(stages), 40) for label, stages in lifted.items()}
     )

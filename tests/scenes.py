@@ -8,12 +8,19 @@ import numpy as np
 from support import grey
 
 from streamfilter import Frame, Pipeline
+from streamfilter.kernels import canvas
 
 
 def shifted(picture, x, y, size=(256, 192)):
     """The part of the picture whose corner is at (x, y), which need not be whole."""
     motion = np.array([[1, 0, -x], [0, 1, -y]], float)
     return cv2.warpAffine(picture, motion, size, flags=cv2.INTER_LANCZOS4, borderMode=cv2.BORDER_REFLECT)
+
+
+def drawn(values):
+    result = canvas.new_canvas(*values.shape)
+    canvas.draw(np.clip(np.rint(values), 0, 65535).astype(np.uint16), 0, result)
+    return result
 
 
 def noisy(truths, sigma, seed=0):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import shifted
+from scenes import drawn, shifted
 from scipy.fft import dctn, idctn
 from scipy.ndimage import convolve
 from skimage import data
@@ -18,12 +18,6 @@ from streamfilter.kernels.shrink import THRESHOLD, shrink
 
 sizes = st.tuples(st.integers(1, 45), st.integers(1, 90))
 seeds = st.integers(0, 999)
-
-
-def drawn(values):
-    result = canvas.new_canvas(*values.shape)
-    canvas.draw(np.clip(np.rint(values), 0, 65535).astype(np.uint16), 0, result)
-    return result
 
 
 def even_maps(size, **layers):

@@ -1,7 +1,8 @@
 """The whole denoiser for the planes of a feed: one motion search, and a recursion and a meter per plane."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from streamfilter.kernels.noise import Noise, NoiseMeter, transform_blocks
 from streamfilter.kernels.recursion import Recursion
 
 KERNELS = (*motion.KERNELS, *recursion.KERNELS, transform_blocks)
+
+Other = TypeVar("Other", bound=Recursion)
 
 _EAGER_FRAMES = 6  # at the start, the noise is measured on each
 _SURPRISE = 1.5  # and also whenever the prediction's error changes by this factor
@@ -58,7 +61,8 @@ class _Plane:
             self._measured_at = frame
         self.filter.carry(flow, brightness, self.subsampling, (given or self.meter.noise).levels)
         if frame:
-            last, self._error = self._error, self.filter.predict(flow, taps)
+            self.filter.predict(flow, taps)
+            last, self._error = self._error, self.filter.compare()
             surprising = max(last, self._error) > _SURPRISE * min(last, self._error)
             if not given and (due or surprising):
                 inputs = (self.filter.now, self.filter.predicted, own_brightness)
@@ -76,6 +80,11 @@ class Denoiser:
         ]
         self._motion = Motion(*shapes[0], 1 << 16 - depth)
         self._frame = 0
+
+    def use_for_luma(self, make: Callable[[Motion], Other]) -> Other:
+        """Before the first frame: filter luma with another recursion, which may consult the motion."""
+        self._planes[0].filter = other = make(self._motion)
+        return other
 
     @property
     def noises(self) -> list[Noise]:

@@ -157,16 +157,20 @@ def weigh_rows(
     field: Floats3,
     least_variance: float,
     likeness_cost: float,
+    moved: bool,
     evidence: Floats3,
     start: int,
     stop: int,
 ) -> None:
-    """Lucas and Kanade's equations around each cell's present motion, over the variance of its residual."""
+    """Lucas and Kanade's equations around each cell's present motion, over the variance of its residual.
+
+    With `moved`, `before` has already been moved by the field.
+    """
     for cell_y in range(start, stop):
         for cell_x in range(columns):
             top, left = _corner(cell_y, cell_x, cell)
             dx, dy = field[0, 1 + cell_y, 1 + cell_x], field[1, 1 + cell_y, 1 + cell_x]
-            y, x, down, across = _moved(before, top, left, dx, dy)
+            y, x, down, across = _moved(before, top, left, dx * float32(not moved), dy * float32(not moved))
             first, second = _between(before, y - 1, x, across), _between(before, y, x, across)
             upper = _between(before, y + 1, x, across)
             above, here = first + down * (second - first), second + down * (upper - second)

@@ -58,17 +58,23 @@ class _Grid:
     ) -> None:
         zoom = 1 << coarse.level - self.level
         hints = (coarse.field, zoom, zoom * coarse.cell // self.cell, search.gap, self.level > 0)
-        shared = (now, before, self.cell, self.columns, self.field)
-        choose = partial(flow.choose_rows, *shared, *hints, self._scratch)
-        likeness_cost = _LIKENESS_COST if self.level < 2 else 0
-        weigh = partial(flow.weigh_rows, *shared, least_variance, likeness_cost, self.evidence)
+        choose = partial(
+            flow.choose_rows, now, before, self.cell, self.columns, self.field, *hints, self._scratch
+        )
         in_bands(choose, self.rows, 400 * self.columns)
         if coarse.blank:
             flow.search(now, before, self.columns, self.field, _REACH)
         for _ in range(search.refinements):
-            in_bands(weigh, self.rows, 200 * self.columns)
-            stiffness, edge = _COARSE_SMOOTHING if self.level else _FINE_SMOOTHING
-            flow.settle(self.field, self.columns, self.evidence, stiffness, edge, _SWEEPS)
+            self.refine(now, before, least_variance, moved=False)
+
+    def refine(self, now: Canvas, before: Canvas, least_variance: float, moved: bool) -> None:
+        residual = (least_variance, _LIKENESS_COST if self.level < 2 else 0, moved)
+        weigh = partial(
+            flow.weigh_rows, now, before, self.cell, self.columns, self.field, *residual, self.evidence
+        )
+        in_bands(weigh, self.rows, 200 * self.columns)
+        smoothing = _COARSE_SMOOTHING if self.level else _FINE_SMOOTHING
+        flow.settle(self.field, self.columns, self.evidence, *smoothing, _SWEEPS)
 
     def significant(self) -> Floats3:
         """The field as (rows, columns, 2), with no motion wherever moving is not clearly better."""
@@ -124,6 +130,11 @@ class Motion:
                 else search
             )
             grid.solve(self._now[grid.level], self._before[grid.level], above, effort, self._least_variance)
+        self._flow = self._grids[-1].significant()
+
+    def refine(self, predicted: Canvas) -> None:
+        """Correct the motion by a prediction that was made with it."""
+        self._grids[-1].refine(self._now[0], predicted, self._least_variance, moved=True)
         self._flow = self._grids[-1].significant()
 
     def per_cell(self, height: int, width: int, across: float = 1, down: float = 1) -> Floats3:

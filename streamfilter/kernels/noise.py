@@ -22,6 +22,8 @@ _FIRST_SHARE, _FLAT_SHARE, _CALM_SHARE = 0.1, 0.4, 0.32
 _MISMATCH = 2.5  # a block that differs by this many times the median was mispredicted
 _CUT = 8  # so many times the noise in the median block's mean is a new scene
 _PULSE = 2  # a rise by this factor at once, in a still picture, is a keyframe
+_BUSY_PULSE = 5  # busy areas pulse up to this much more than calm ones; beyond that lies motion
+_STEEPEST = 10  # no frequency holds more than this times the middle ones: that would be a passing shadow
 _RATE, _HOLD = 0.07, 0.99  # per frame: how fast the measure follows, and what stays of a pulse
 # The measure, and a pulse, may exceed the flattest blocks' energy by these factors.
 _BOUND, _PULSE_BOUND = 2, 6
@@ -99,6 +101,7 @@ class NoiseMeter:
         self._bins = np.zeros((2, _BINS))  # each brightness's summed noise, and the sum of its weights
         self._temporal = self._spatial = self._held = np.zeros(64, np.float32)
         self._looks = self._comparisons = 0
+        self._after_cut = False
         self.noise = Noise.white(self.floor)
 
     def start(self, now: Canvas, brightness: Row) -> None:
@@ -157,17 +160,20 @@ class NoiseMeter:
         # Errors of the prediction grow with its texture, coefficient by coefficient.
         trust = (calm & matched)[:, None] / (1 + texture * (0.14 / (self._spectrum * max(typical, 1))))
         temporal = _SMOOTH @ ((trust * change).sum(axis=0) / trust.sum(axis=0))
-        if (
-            _quantile(shade * shade, 0.5) > _CUT * (temporal[0] + self.floor)
-            or _quantile(energy, 0.8) > 20 * typical + 1
-        ):
-            return  # a cut
+        shifted = _quantile(shade * shade, 0.5) > _CUT * (temporal[0] + self.floor)
+        torn = _quantile(energy, 0.8) > 20 * typical + 1
+        self._after_cut = (
+            bool(shifted or torn) and not self._after_cut
+        )  # twice in a row, it is just a wild scene
+        if self._after_cut:
+            return
+        temporal = np.minimum(temporal, _STEEPEST * float(_BANDS[1] @ temporal) + self.floor)
         self._comparisons += 1
         rate = max(rate, 1 / self._comparisons)
         # A codec freezes the noise and renews it at keyframes. Expect the next such pulse, or it would pump.
         if self._comparisons > 1 and still.mean() > 0.5 and temporal.sum() > _PULSE * self._temporal.sum():
             pulse = _SMOOTH @ change[still & (energy <= _quantile(energy, 0.9))].mean(axis=0)
-            self._held = np.maximum(self._held, pulse)
+            self._held = np.maximum(self._held, _limited(pulse, _BUSY_PULSE * temporal.sum()))
         elif _PULSE * temporal.sum() > self._held.sum() and _PULSE * self._temporal.sum() > self._held.sum():
             self._held = self._held * 0  # it has lasted, so it was no pulse
         self._temporal = self._temporal + rate * (temporal - self._temporal)

@@ -29,7 +29,7 @@ KERNELS = (
 
 
 class Recursion:
-    """For each frame: `see`, `predict`, `blend`, then `shrink` or `refine`.
+    """For each frame: `see`, `carry`, `predict`, `compare`, `blend`, then `shrink` or `refine`.
 
     What is remembered is the blend and not the shrunk result, so that faint detail builds up.
     """
@@ -49,12 +49,15 @@ class Recursion:
     def see(self, plane: Plane) -> None:
         canvas.draw(plane, self._shift, self.now)
 
-    def predict(self, flow: Floats3, taps: int) -> float:
-        """No taps stands for the rough warp. Returns the prediction's mean squared error."""
+    def predict(self, flow: Floats3, taps: int) -> None:
+        """No taps stands for the rough warp."""
         if taps:
             warp(self.memory, flow, taps, self.predicted, *self.size)
         else:
             warp_roughly(self.memory, flow, self.predicted, *self.size)
+
+    def compare(self) -> float:
+        """Returns the prediction's mean squared error."""
         rows, columns = 2 * self.cells[0], 2 * self.cells[1]
         in_bands(
             partial(blend.compare_rows, self.now, self.predicted, self._patches, columns), rows, 16 * columns

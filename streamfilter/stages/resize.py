@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from pydantic import Field
 
-from streamfilter.frame import MAX_SIDE, Frame
+from streamfilter.frame import MAX_SIDE, Array, Frame
 from streamfilter.stages.base import PIXELS, Stage, StageParams, check_size
 
 _METHODS = {
@@ -57,13 +57,16 @@ def resized(frame: Frame, width: int, height: int, method: str = "auto") -> Fram
     if method == "auto":
         method = "area" if width * height < frame.width * frame.height else "cubic"
     shapes = frame.plane_shapes(width, height)
-    planes = [
-        cv2.resize(plane, shape[::-1], interpolation=_METHODS[method])
+    return frame.with_planes(
+        resized_plane(plane, shape, frame.peak, method)
         for plane, shape in zip(frame.planes, shapes, strict=True)
-    ]
-    if frame.depth not in (8, 16):  # overshoot saturates at the array's limit, not at the depth's
-        planes = [np.minimum(plane, frame.peak) for plane in planes]
-    return frame.with_planes(planes)
+    )
+
+
+def resized_plane(plane: Array, shape: tuple[int, int], peak: int, method: str = "cubic") -> Array:
+    result: Array = cv2.resize(plane, shape[::-1], interpolation=_METHODS[method])
+    # Overshoot saturates at the array's limit, which may lie above the depth's.
+    return result if peak == np.iinfo(plane.dtype).max else np.minimum(result, peak)
 
 
 def _scaled(size: int, scale: float, multiple: int) -> int:

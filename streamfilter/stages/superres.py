@@ -1,57 +1,72 @@
-import cv2
-import numpy as np
+from functools import partial
+from typing import Literal
+
 from pydantic import Field
 
-from streamfilter.frame import Array, Frame
-from streamfilter.stages.base import Stage, StageParams, check_size
-from streamfilter.stages.resize import resized
+from streamfilter.frame import Frame
+from streamfilter.kernels import accumulator, denoiser, mixed_norm
+from streamfilter.kernels.accumulator import Accumulator
+from streamfilter.kernels.denoiser import Denoiser, Effort, PlaneEffort
+from streamfilter.kernels.motion import Search
+from streamfilter.kernels.polish import Polish
+from streamfilter.stages.base import PIXELS, Stage, StageParams, check_size
+from streamfilter.stages.denoise import describe_noise
+from streamfilter.stages.resize import resized_plane
 
-_SMALLEST_FOR_FLOW = 32
+_FAST = Effort(Search(16), PlaneEffort(4, 1), PlaneEffort(0, 1), 18)
+_THOROUGH = Effort(Search(8, (1, 8)), PlaneEffort(8, 2), PlaneEffort(4, 1), 9)
 
 
 class SuperResolution(Stage):
     """Enlarge the picture with real detail, gathered from the sub-pixel motion between frames.
 
-    A still scene holds no new samples: there the gain is lower noise only.
+    It also removes noise and the lens's softness, both of which it measures. A still scene holds no
+    new samples, so there the gain is lower noise only. After `crop` it is a digital zoom.
     """
 
     class Params(StageParams):
         scale: int = Field(2, ge=2, le=4, description="How many times wider and higher the result is.")
-        sharpen: float = Field(0.5, ge=0, le=3, description="How much of the lens's blur to undo.")
+        quality: Literal["fast", "balanced", "best"] = Field(
+            "balanced", description="best fits the last six frames anew each time, and suits small pictures."
+        )
+        blur: float | None = Field(
+            None,
+            ge=0,
+            le=1,
+            json_schema_extra=PIXELS,
+            description="Deviation of the blur to undo, in the input's pixels.",
+        )
+        strength: float = Field(1, ge=0, le=4, description="Scales the measured noise. More is smoother.")
 
     params: Params
+    kernels = (*denoiser.KERNELS, *accumulator.KERNELS, *mixed_norm.KERNELS)
 
     def __init__(self, params: Params) -> None:
         super().__init__(params)
-        self._flow = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
-        self._flow.setFinestScale(0)
-        self._previous: Array | None = None
-        self._estimate: Array = np.zeros((0, 0), np.float32)
+        self._parts: tuple[Denoiser, Accumulator] | None = None
 
     def __call__(self, frame: Frame) -> Frame:
-        scale = self.params.scale
-        size = (frame.width * scale, frame.height * scale)
+        params = self.params
+        size = (frame.width * params.scale, frame.height * params.scale)
         check_size("superres", *size)
-        seen = frame.luma.astype(np.float32) / frame.unit
-        coarse = cv2.convertScaleAbs(seen)
-        estimate = cv2.resize(seen, size, interpolation=cv2.INTER_LANCZOS4)
-        continues = self._previous is not None and self._estimate.shape == estimate.shape
-        if continues and min(seen.shape) >= _SMALLEST_FOR_FLOW:
-            estimate = self._accumulate(seen, coarse, estimate)
-        self._previous, self._estimate = coarse, estimate
-        sharp = estimate + self.params.sharpen * (estimate - cv2.GaussianBlur(estimate, (0, 0), 0.4 * scale))
-        luma = np.clip(sharp * frame.unit + 0.5, 0, frame.peak).astype(frame.luma.dtype)
-        return resized(frame, *size).with_luma(luma)
-
-    def _accumulate(self, seen: Array, coarse: Array, single: Array) -> Array:
-        """Move the estimate to where the scene now is, and add what the new frame says it lacks."""
-        size, scale = single.shape[::-1], self.params.scale
-        flow: Array = cv2.resize(self._flow.calc(coarse, self._previous, None), size) * scale  # type: ignore[call-overload]
-        flow += np.indices(single.shape, np.float32)[::-1].transpose(1, 2, 0)
-        moved = cv2.remap(self._estimate, flow, None, cv2.INTER_LANCZOS4, borderMode=cv2.BORDER_REPLICATE)
-        error = seen - cv2.resize(moved, seen.shape[::-1], interpolation=cv2.INTER_AREA)
-        contrast = cv2.blur(seen * seen, (3, 3)) - cv2.blur(seen, (3, 3)) ** 2
-        mismatch = cv2.blur(error * error, (3, 3)) / (0.3 * contrast + 12)
-        trust = cv2.resize(1 / (1 + mismatch**2), size)
-        corrected = moved + cv2.resize(error, size, interpolation=cv2.INTER_CUBIC)
-        return np.asarray(single + 0.95 * trust * (corrected - single), np.float32)
+        if self._parts is None or self._parts[1].scale != params.scale:
+            whole = Denoiser(frame.plane_shapes(frame.width, frame.height), frame.depth, frame.subsampling)
+            self._parts = (
+                whole,
+                whole.use_for_luma(
+                    partial(Accumulator, frame.height, frame.width, frame.depth, params.scale)
+                ),
+            )
+        whole, fine = self._parts
+        fine.given_blur, fine.corrections = params.blur, int(params.quality != "fast")
+        fine.polish = (fine.polish or Polish(fine)) if params.quality == "best" else None
+        luma, *chroma = whole(frame.planes, _FAST if params.quality == "fast" else _THOROUGH, params.strength)
+        unit = frame.unit * (1 << 16 - frame.depth)
+        self.measurements = {"blur": round(fine.blur, 2), **describe_noise(whole.noises, unit)}
+        # From the plane's own size, so that colour stays in place when a side is odd.
+        larger = (
+            resized_plane(p, (p.shape[0] * params.scale, p.shape[1] * params.scale), frame.peak)
+            for p in chroma
+        )
+        rows, columns = frame.plane_shapes(*size)[-1]
+        return frame.with_planes([luma, *(plane[:rows, :columns] for plane in larger)])
