@@ -34,12 +34,12 @@ class _Slot:
         self.time_ms = 0.0
         self.error: str | None = None
 
-    def run(self, entry: Entry, frame: Frame) -> Frame:
+    def run(self, entry: Entry, frame: Frame, live: bool) -> Frame:
         if self.stage is None or self.layout != frame.layout:
             stage_type = stage_types()[entry.stage]
             stage_type.prepare()
             self.stage, self.layout, self.time_ms = stage_type(entry.params), frame.layout, 0.0
-        self.stage.params = entry.params
+        self.stage.params, self.stage.live = entry.params, live
         started = time.perf_counter()
         result = self.stage(frame)
         elapsed_ms = (time.perf_counter() - started) * 1000
@@ -53,6 +53,7 @@ class Pipeline:
 
     Call it with the frames of one feed, in order. Another thread may change it meanwhile: a change
     applies whole, between two frames. With `on_error`, a stage that raises is reported and bypassed.
+    With `live`, no frame waits for a slow estimate, so the result is no longer the same in every run.
     """
 
     def __init__(
@@ -60,8 +61,9 @@ class Pipeline:
         stages: Iterable[StageSpec] = (),
         *,
         on_error: Callable[[str, Exception], None] | None = None,
+        live: bool = False,
     ) -> None:
-        self._on_error = on_error
+        self._on_error, self._live = on_error, live
         self._changing = threading.RLock()
         self._steps: tuple[tuple[Entry, _Slot], ...] = ()
         self.replace(stages)
@@ -79,7 +81,7 @@ class Pipeline:
                 slot.stage = None  # its history would be stale by the time it is switched on again
                 continue
             try:
-                frame = slot.run(entry, frame)
+                frame = slot.run(entry, frame, self._live)
             except Exception as error:
                 slot.stage = None
                 if self._on_error is None:

@@ -41,7 +41,9 @@ class Worker:
         self._captured: Newest[tuple[Frame, float]] = Newest()
         self._filtered: Newest[_Filtered] = Newest()
         self._capture = Capture(command.address, self._on_frame)
-        self._pipeline = Pipeline(on_error=lambda id, error: log.error("%s is bypassed: %s", id, error))
+        self._pipeline = Pipeline(
+            on_error=lambda id, error: log.error("%s is bypassed: %s", id, error), live=True
+        )
         self._renditions = Renditions()
         self._snapshots = ThreadPoolExecutor(1, "snapshot")
         self._reporting = threading.Lock()

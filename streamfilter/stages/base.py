@@ -47,6 +47,8 @@ class Stage(ABC):
         self.params = params
         self.measurements: Measurements = {}
         """What the stage found in the feed, for the stream's status. Replace it; don't mutate it."""
+        self.live = False
+        """True when served: a slow estimate may then be used late, and must not hold up a frame."""
 
     @abstractmethod
     def __call__(self, frame: Frame) -> Frame: ...
