@@ -1,0 +1,79 @@
+"""Measures a blurred feed now and then, and keeps an inverse filter that suits it."""
+
+import math
+from dataclasses import dataclass, replace
+
+from streamfilter.kernels import spectrum
+from streamfilter.kernels.flat_noise import fit_noise
+from streamfilter.kernels.highlights import echo_of
+from streamfilter.kernels.identify import BlurTracker
+from streamfilter.kernels.jit import Plane, Row
+from streamfilter.kernels.optics import Inverse, Lens, Optics
+from streamfilter.kernels.psf import Blur
+
+_TILES = 32
+_USUAL_SCENE = 2000.0
+_FAINTEST_SCENE = 1e-3
+_MODEL_ERROR = 1e-4  # of the scene's power: no real blur is just as its model says
+_CODED_CAUTION = 2  # a codec has dropped the faint detail that a bold inverse would bring back
+_TOLERANCE = 1.3  # the filter is kept until the noise's share changes by this factor
+
+
+@dataclass(frozen=True)
+class Plan:
+    noise: float = 0.0
+    """The variance, in levels squared."""
+    found: Blur | None = None
+    optics: Optics | None = None
+    """None leaves the picture alone."""
+    inverse: Inverse | None = None
+    echo: Row | None = None
+    noise_ratio: float = 0.0
+
+
+class Planner:
+    def __init__(
+        self, optics: Optics | None, taps: Row | None, caution: float | None, noise: float | None
+    ) -> None:
+        """Without `optics` the blur is identified. `taps` are the optics' own, if the same everywhere.
+
+        `caution` scales the noise that the inverse allows for, and None asks for no inverse. `noise` is a
+        variance to assume.
+        """
+        self._tracker = BlurTracker() if optics is None else None
+        self._taps, self._caution, self._given_noise = taps, caution, noise
+        self._plan = Plan(optics=optics)
+
+    def __call__(self, luma: Plane, unit: float) -> Plan:
+        """`unit` is the sample values per level."""
+        plan, tiles = self._plan, spectrum.sample_tiles(luma, _TILES)
+        power = None
+        if tiles is not None:
+            tiles /= unit
+            power = spectrum.mean_spectrum(tiles)
+            if self._tracker and power is not None and (blur := self._tracker(tiles, power)) != plan.found:
+                self._taps = blur.taps() if blur else None
+                lens = None if self._taps is None else Lens((len(luma), luma.shape[1]), [self._taps])
+                plan = Plan(found=blur, optics=lens)
+        if plan.optics is not None:
+            measured = self._measure(luma, unit, power)
+            noise = max(measured.noise, spectrum.ROUNDING / unit**2)
+            plan = replace(plan, noise=noise if self._given_noise is None else self._given_noise)
+            plan = self._with_inverse(plan, measured)
+        self._plan = plan
+        return plan
+
+    def _measure(self, luma: Plane, unit: float, power: Row | None) -> spectrum.Fit:
+        if power is not None and self._taps is not None:
+            return spectrum.fit(power, self._taps)
+        return spectrum.Fit(_USUAL_SCENE, fit_noise(luma, None, 0)[0] / unit**2, coded=0, misfit=math.inf)
+
+    def _with_inverse(self, plan: Plan, measured: spectrum.Fit) -> Plan:
+        if self._caution is None or plan.optics is None:
+            return plan
+        ratio = plan.noise / max(measured.scene, _FAINTEST_SCENE) * (1 + _CODED_CAUTION * measured.coded)
+        ratio = min(self._caution * (ratio + _MODEL_ERROR), 10) if plan.noise else 0
+        if plan.inverse and ratio / _TOLERANCE <= plan.noise_ratio <= ratio * _TOLERANCE:
+            return plan
+        inverse = plan.optics.inverse(ratio)
+        return replace(plan, inverse=inverse, echo=echo_of(inverse.taps), noise_ratio=ratio)

@@ -1,0 +1,107 @@
+"""Finds the kind and size of a picture's blur (Huang II-D).
+
+Defocus and motion leave zeros in the spectrum, as rings and as stripes, which give their size closely.
+A soft blur leaves none, and is judged by the picture's edges.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+
+import cv2
+import numpy as np
+
+from streamfilter.kernels.edge_width import edge_width
+from streamfilter.kernels.jit import Row
+from streamfilter.kernels.psf import Blur, frequencies
+from streamfilter.kernels.spectrum import ROUNDING, fit
+
+_SHARP = np.ones((1, 1), np.float32)
+_SMALLEST = {"disk": 1.3, "motion": 3.0}
+_CONVINCING = 0.75  # zeros must leave no more than this share of what a smooth blur leaves unexplained
+_SHARP_EDGE, _SOFT_EDGE, _WIDEST_EDGE = 0.6, 1.15, 5.0
+_STREAK_HINTS = 3
+_LONGEST_REST = 8  # looks without a search
+
+
+def identify(power: Row, width: float | None) -> Blur | None:
+    """From a picture's spectrum and the width of its edges. None stands for sharp."""
+
+    @functools.cache
+    def misfit(blur: Blur) -> float:
+        return fit(power, blur.taps()).misfit
+
+    radii = np.exp(np.arange(math.log(_SMALLEST["disk"]), math.log(len(power) / 8), 0.07))
+    disk = min((Blur("disk", radius) for radius in radii.tolist()), key=misfit)
+    streak = min(_streaks(power), key=misfit)
+    best = min(_refined(disk, misfit), _refined(streak, misfit), key=misfit)
+    smooth = min(misfit(Blur("gaussian", sigma)) for sigma in (0.1, 0.6, 0.9, 1.3, 1.8, 2.5, 3.5))
+    if misfit(best) < _CONVINCING * smooth:
+        return best
+    if width is None or width < _SOFT_EDGE:
+        return None
+    return Blur("gaussian", math.sqrt(min(width, _WIDEST_EDGE) ** 2 - _SHARP_EDGE**2))
+
+
+def _streaks(power: Row) -> list[Blur]:
+    """Evenly spaced zeros make a pit in the cepstrum, as far from its origin as the streak is long."""
+    side, logarithm = len(power), np.log(power)
+    padded = np.pad(logarithm, side // 2, "wrap")
+    trend = cv2.GaussianBlur(padded, (0, 0), side / 12)[side // 2 : -side // 2, side // 2 : -side // 2]
+    cepstrum = np.fft.ifft2(logarithm - trend).real
+    distance, found = frequencies((side, side)) * side, []
+    cepstrum[(distance < _SMALLEST["motion"]) | (distance > side / 3)] = np.inf
+    offsets = np.fft.fftfreq(side) * side
+    for _ in range(_STREAK_HINTS):
+        y, x = offsets[list(np.unravel_index(cepstrum.argmin(), cepstrum.shape))].tolist()
+        found.append(Blur("motion", math.hypot(y, x), math.degrees(math.atan2(-y, x)) % 180))
+        for sign in (1, -1):
+            cepstrum[np.hypot(offsets[:, None] - sign * y, offsets - sign * x) < 2] = np.inf
+    return found
+
+
+def _refined(blur: Blur, misfit: Callable[[Blur], float]) -> Blur:
+    """The best fit nearby, by ever smaller steps in size and angle."""
+    first = 0.5 if blur.kind == "motion" else 0.035 * blur.size
+    for stride in (first, first, first / 2, first / 4):
+        sizes = (max(blur.size + by, _SMALLEST[blur.kind]) for by in (0, -stride, stride))
+        blur = min((Blur(blur.kind, size, blur.angle) for size in sizes), key=misfit)
+        if blur.kind == "motion":
+            turn = math.degrees(stride / blur.size)
+            blur = min(
+                (Blur("motion", blur.size, (blur.angle + by) % 180) for by in (0, -turn, turn)), key=misfit
+            )
+    return blur
+
+
+class BlurTracker:
+    """Follows a feed's blur. It searches again only now and then, or when the picture looks different."""
+
+    def __init__(self) -> None:
+        self._blur: Blur | None = None
+        self._misfit = self._width = 0.0
+        self._rest = 0
+
+    def __call__(self, tiles: Row, power: Row) -> Blur | None:
+        found = fit(power, self._blur.taps() if self._blur else _SHARP)
+        width = edge_width(tiles, math.sqrt(max(found.noise, ROUNDING)))
+        self._rest -= 1
+        changed = found.misfit > 1.2 * self._misfit or abs((width or 0) - self._width) > 0.1 * (
+            1 + self._width
+        )
+        if changed or self._rest < 0:
+            blur = identify(power, width)
+            if not _alike(blur, self._blur):
+                self._blur = blur
+                found = fit(power, blur.taps() if blur else _SHARP)
+            self._misfit, self._width, self._rest = found.misfit, width or 0, _LONGEST_REST
+        return self._blur
+
+
+def _alike(new: Blur | None, old: Blur | None) -> bool:
+    """Within the estimate's own scatter, which would otherwise show as flicker."""
+    if new is None or old is None:
+        return new is old
+    turn = math.radians(abs((new.angle - old.angle + 90) % 180 - 90))
+    tolerance = 0.08 if new.kind == "gaussian" else 0.012
+    return new.kind == old.kind and math.hypot(new.size / old.size - 1, turn) < tolerance

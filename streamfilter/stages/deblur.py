@@ -1,0 +1,223 @@
+import math
+from concurrent.futures import Future
+from functools import partial
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from streamfilter.errors import Problem, SettingsError, StreamfilterError
+from streamfilter.frame import Array, Frame
+from streamfilter.kernels import denoiser, highlights, margins, mip, tile_filter
+from streamfilter.kernels.deblur_plan import Plan, Planner
+from streamfilter.kernels.noise import Noise
+from streamfilter.kernels.optics import STEPS, Lens
+from streamfilter.kernels.polar import Polar
+from streamfilter.kernels.psf import Blur
+from streamfilter.stages import slow_work
+from streamfilter.stages.base import LEVELS, PIXELS, Measurements, Stage, StageParams
+from streamfilter.stages.psf_file import read_psf
+
+_SIZE_NAMES = {"disk": "radius", "motion": "length", "gaussian": "sigma", "turbulence": "sigma"}
+_LARGEST = {"radius": 24, "length": 64, "sigma": 12}
+_INTERVAL = 12  # frames from one look at the feed to the next
+# How much of the noise each method's inverse allows for. The default leaves the rest to the denoiser.
+_CAUTION = {"default": 0.25, "wiener": 1.5, "mip": None}
+_DENOISING = 1.15
+
+
+class Deblur(Stage):
+    """Undo defocus, motion and other blur in the luma, and keep the noise down.
+
+    By default it finds the blur itself, follows a refocus, and leaves a sharp feed alone. It restores
+    what the frames still hold, and invents nothing.
+    """
+
+    class Params(StageParams):
+        psf: Literal["auto", "disk", "motion", "gaussian", "turbulence", "spin", "zoom"] = Field(
+            "auto",
+            description="The kind of blur. auto tells disk, motion and gaussian apart, and sizes them.",
+        )
+        radius: float = Field(
+            3,
+            ge=0,
+            le=_LARGEST["radius"],
+            json_schema_extra=PIXELS,
+            description="Of a disk, which is defocus.",
+        )
+        length: float = Field(
+            9,
+            ge=0,
+            le=_LARGEST["length"],
+            json_schema_extra=PIXELS,
+            description="Of a motion's streak. For spin and zoom, at half the diagonal from their centre.",
+        )
+        angle: float = Field(
+            0,
+            ge=-360,
+            le=360,
+            json_schema_extra={"unit": "degrees"},
+            description="Of a motion, anticlockwise from the horizontal.",
+        )
+        sigma: float = Field(
+            1.5,
+            ge=0,
+            le=_LARGEST["sigma"],
+            json_schema_extra=PIXELS,
+            description="Of gaussian and turbulence.",
+        )
+        edge: float | None = Field(
+            None,
+            ge=0,
+            le=_LARGEST["length"],
+            json_schema_extra=PIXELS,
+            description="The radius, length or sigma in the corners, where it is not that of the centre.",
+        )
+        centre_x: float = Field(0.5, ge=0, le=1, description="Of spin and zoom, as a share of the width.")
+        centre_y: float = Field(0.5, ge=0, le=1, description="Of spin and zoom, as a share of the height.")
+        file: str = Field(
+            "",
+            max_length=4096,
+            description="A measured blur, in place of psf: a small PNG or TIFF of one bright point.",
+        )
+        method: Literal["default", "wiener", "mip"] = Field(
+            "default",
+            description="default inverts lightly, then denoises over time. wiener is linear. "
+            "mip is iterative and slow, and suits bright points on a dark ground.",
+        )
+        noise: float | None = Field(
+            None,
+            ge=0,
+            le=128,
+            json_schema_extra=LEVELS,
+            description="Deviation of the noise to assume, in place of what is measured. More is gentler.",
+        )
+        iterations: int = Field(20, ge=1, le=1000, description="The most that mip may take for one frame.")
+
+        @field_validator("file")
+        @classmethod
+        def _readable(cls, name: str) -> str:
+            if name:
+                read_psf(name)
+            return name
+
+        @model_validator(mode="after")
+        def _consistent(self) -> Self:
+            name = _SIZE_NAMES.get(self.psf)
+            if name and (self.edge or 0) > _LARGEST[name]:
+                raise SettingsError(
+                    Problem("edge", f"is a {name} here, and can be at most {_LARGEST[name]}.")
+                )
+            return self
+
+    params: Params
+    kernels = (
+        *denoiser.KERNELS,
+        *(tile_filter.pack, tile_filter.unpack, margins.predict_rows, highlights.mix_back),
+    )
+
+    def __init__(self, params: Params) -> None:
+        super().__init__(params)
+        self._planned_for: Deblur.Params | None = None
+        self._planner: Planner | None = None
+        self._pending: Future[Plan] | None = None
+        self._plan = Plan()
+        self._countdown = 0
+        self._denoiser: denoiser.Denoiser | None = None
+        self._estimate: mip.Estimate | None = None
+
+    def __call__(self, frame: Frame) -> Frame:
+        plan = self._current_plan(frame)
+        found = _describe(self.params, plan)
+        if plan.optics is None:
+            self._denoiser, self._estimate, self.measurements = None, None, found
+            return frame
+        if self.params.method == "mip":
+            luma, progress = self._iterate(frame, plan)
+            found |= progress
+        else:
+            luma = self._invert(frame, plan)
+        self.measurements = found
+        return frame.with_luma(luma)
+
+    def _current_plan(self, frame: Frame) -> Plan:
+        params = self.params
+        changed = params != self._planned_for
+        if changed or self._planner is None:
+            self._planner = _planner(params, (frame.height, frame.width))
+            self._planned_for, self._pending, self._plan, self._countdown = params, None, Plan(), 0
+        if self._countdown <= 0 and self._pending is None:
+            # A blur that was just given shows in the very next frame, also when served.
+            wait = not self.live or (changed and (params.psf != "auto" or params.file != ""))
+            self._pending = slow_work.start(partial(self._planner, frame.luma, frame.unit), wait)
+            self._countdown = _INTERVAL
+        self._countdown -= 1
+        if self._pending is not None and self._pending.done():
+            pending, self._pending = self._pending, None
+            plan = pending.result()
+            if plan.optics is not self._plan.optics:
+                self._estimate = None
+            self._plan = plan
+        return self._plan
+
+    def _invert(self, frame: Frame, plan: Plan) -> Array:
+        assert plan.inverse is not None and plan.echo is not None
+        luma = plan.inverse.apply(frame.luma, frame.peak)
+        highlights.calm_highlights(frame.luma, luma, plan.echo, _white(frame), frame.peak)
+        if self.params.method == "wiener" or plan.noise == 0:
+            self._denoiser = None
+            return luma
+        self._denoiser = self._denoiser or denoiser.Denoiser(
+            [(frame.height, frame.width)], frame.depth, (1, 1)
+        )
+        white = Noise.white(plan.noise * (frame.unit * (1 << 16 - frame.depth)) ** 2)
+        coloured = Noise(white.spectrum * plan.inverse.gains, white.levels)
+        return self._denoiser([luma], denoiser.EFFORTS["balanced"], _DENOISING, coloured)[0]
+
+    def _iterate(self, frame: Frame, plan: Plan) -> tuple[Array, Measurements]:
+        assert plan.optics is not None
+        observed, (down, across) = frame.luma / np.float32(frame.unit), plan.optics.rim
+        white = highlights.clipping_level(float(frame.luma.max()), _white(frame), frame.peak) / frame.unit
+        self._estimate = result = mip.restore(
+            observed, plan.optics, plan.noise, self.params.iterations, self._estimate, white
+        )
+        scene = result.scene[down : down + frame.height, across : across + frame.width]
+        luma = np.minimum(scene * frame.unit + 0.5, frame.peak).astype(frame.luma.dtype)
+        return luma, {"iterations": result.steps, "residual": round(result.deviation, 2)}
+
+
+def _white(frame: Frame) -> int:
+    return frame.peak if frame.full_range else round(235 * frame.unit)
+
+
+def _planner(params: Deblur.Params, size: tuple[int, int]) -> Planner:
+    planner = partial(
+        Planner, caution=_CAUTION[params.method], noise=None if params.noise is None else params.noise**2
+    )
+    if params.file:
+        try:
+            taps = read_psf(params.file)
+        except ValueError as error:  # it has changed since it was checked
+            raise StreamfilterError(f"deblur.file {error}") from None
+        return planner(Lens(size, [taps]), taps)
+    if params.psf == "auto":
+        return planner(None, None)
+    if params.psf in ("spin", "zoom"):
+        return planner(
+            Polar(size, params.psf == "spin", params.length, (params.centre_x, params.centre_y)), None
+        )
+    middle = getattr(params, _SIZE_NAMES[params.psf])
+    sizes = [middle] if params.edge in (None, middle) else np.linspace(middle, params.edge, STEPS).tolist()
+    spreads = [Blur(params.psf, value, params.angle).taps() for value in sizes]
+    return planner(Lens(size, spreads), spreads[0] if len(spreads) == 1 else None)
+
+
+def _describe(params: Deblur.Params, plan: Plan) -> Measurements:
+    if plan.optics is None:
+        return {"psf": "none"}
+    found: Measurements = {"psf": "file" if params.file else params.psf}
+    if blur := plan.found:
+        found = {"psf": blur.kind, _SIZE_NAMES[blur.kind]: round(blur.size, 2)}
+        if blur.kind == "motion":
+            found["angle"] = round(blur.angle, 1) % 180
+    return found | {"noise": float(f"{math.sqrt(plan.noise):.3g}")}
