@@ -3,19 +3,22 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from streamfilter.kernels import spectrum
 from streamfilter.kernels.flat_noise import fit_noise
 from streamfilter.kernels.highlights import echo_of
 from streamfilter.kernels.identify import BlurTracker
 from streamfilter.kernels.jit import Plane, Row
 from streamfilter.kernels.optics import Inverse, Lens, Optics
-from streamfilter.kernels.psf import Blur
+from streamfilter.kernels.psf import Blur, frequencies
 
 _TILES = 32
 _USUAL_SCENE = 2000.0
 _FAINTEST_SCENE = 1e-3
 _MODEL_ERROR = 1e-4  # of the scene's power: no real blur is just as its model says
 _CODED_CAUTION = 2  # a codec has dropped the faint detail that a bold inverse would bring back
+_CODED_HIDDEN = 3  # it also errs more in busy blocks than in flat ones
 _TOLERANCE = 1.3  # the filter is kept until the noise's share changes by this factor
 
 
@@ -23,6 +26,8 @@ _TOLERANCE = 1.3  # the filter is kept until the noise's share changes by this f
 class Plan:
     noise: float = 0.0
     """The variance, in levels squared."""
+    coded: float = 0.0
+    """From 0 to 1: how much the noise looks like a codec's."""
     found: Blur | None = None
     optics: Optics | None = None
     """None leaves the picture alone."""
@@ -32,13 +37,10 @@ class Plan:
 
 
 class Planner:
-    def __init__(
-        self, optics: Optics | None, taps: Row | None, caution: float | None, noise: float | None
-    ) -> None:
+    def __init__(self, optics: Optics | None, taps: Row | None, caution: float, noise: float | None) -> None:
         """Without `optics` the blur is identified. `taps` are the optics' own, if the same everywhere.
 
-        `caution` scales the noise that the inverse allows for, and None asks for no inverse. `noise` is a
-        variance to assume.
+        `caution` scales the noise that the inverse allows for. `noise` is a variance to assume.
         """
         self._tracker = BlurTracker() if optics is None else None
         self._taps, self._caution, self._given_noise = taps, caution, noise
@@ -58,7 +60,9 @@ class Planner:
         if plan.optics is not None:
             measured = self._measure(luma, unit, power)
             noise = max(measured.noise, spectrum.ROUNDING / unit**2)
-            plan = replace(plan, noise=noise if self._given_noise is None else self._given_noise)
+            plan = replace(
+                plan, noise=noise if self._given_noise is None else self._given_noise, coded=measured.coded
+            )
             plan = self._with_inverse(plan, measured)
         self._plan = plan
         return plan
@@ -66,11 +70,15 @@ class Planner:
     def _measure(self, luma: Plane, unit: float, power: Row | None) -> spectrum.Fit:
         if power is not None and self._taps is not None:
             return spectrum.fit(power, self._taps)
-        return spectrum.Fit(_USUAL_SCENE, fit_noise(luma, None, 0)[0] / unit**2, coded=0, misfit=math.inf)
+        # No one blur explains the spectrum, so go by the flattest blocks, and by the finest detail, which
+        # is as strong as they are unless a codec has dropped it.
+        flat = max(fit_noise(luma, None, 0)[0] / unit**2, 1e-6)
+        finest = flat if power is None else float(np.median(power[frequencies(power.shape) > 0.5]))
+        coded = min(max(1.5 - 2 * finest / flat, 0), 1)
+        return spectrum.Fit(_USUAL_SCENE, flat * (1 + _CODED_HIDDEN * coded), coded, math.inf)
 
     def _with_inverse(self, plan: Plan, measured: spectrum.Fit) -> Plan:
-        if self._caution is None or plan.optics is None:
-            return plan
+        assert plan.optics is not None
         ratio = plan.noise / max(measured.scene, _FAINTEST_SCENE) * (1 + _CODED_CAUTION * measured.coded)
         ratio = min(self._caution * (ratio + _MODEL_ERROR), 10) if plan.noise else 0
         if plan.inverse and ratio / _TOLERANCE <= plan.noise_ratio <= ratio * _TOLERANCE:

@@ -1,8 +1,11 @@
 """Keeps an inverse filter from ringing around clipped highlights.
 
 Clipping puts an edge into the picture that the blur never touched. The inverse echoes it as far as its
-taps reach, so there the blurred picture is mixed back in, as strongly as the echo would be.
+taps reach, so there the blurred picture is mixed back in, as strongly as the echo would be. How
+much light was lost shows in how far the inverse overshoots: an area that is merely white is left sharp.
 """
+
+from collections.abc import Callable, Sequence
 
 import cv2
 import numpy as np
@@ -12,8 +15,12 @@ from streamfilter.kernels.samples import get_samples, put_samples
 from streamfilter.kernels.simd import WIDE, row
 
 _CELL = 8
+_NEIGHBOURS = np.ones((3, 3), np.uint8)
 _TOLERANCE = 0.012  # of white: a codec leaves ripples on a clipped area
-_CAUTION = 12
+_OVERSHOOT = 1.1  # times white: noise and ripples stay below it
+_HARMLESS = 0.01  # of the peak, in a cell's mean
+_CAUTION = 120
+_FAINT = 0.3  # a share below this is not worth the blur that it brings back
 
 
 @kernel
@@ -41,22 +48,31 @@ def clipping_level(brightest: float, white: int, peak: int) -> float:
     return (peak if brightest > (white + peak) / 2 else white) * (1 - _TOLERANCE)
 
 
-def calm_highlights(blurred: Plane, restored: OutPlane, echo: Row, white: int, peak: int) -> None:
-    """Changes `restored` in place."""
-    height, width = blurred.shape
-    if min(height, width) < _CELL:
-        return
-    # Means of four pixels, so that noise does not pass for a highlight.
-    half = cv2.resize(
-        blurred[: height & ~1, : width & ~1], None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA
-    )
+def restore_calmly(
+    blurred: Plane,
+    restore: Callable[[Sequence[float], int], list[OutPlane]],
+    echo: Row,
+    white: int,
+    peak: int,
+) -> OutPlane:
+    """`restore` gives how far the sharp picture lies above each of some bases, up to a peak."""
+    half = _halved(blurred)  # so that noise does not pass for a highlight
     brightest = cv2.minMaxLoc(half)[1]
     level = clipping_level(brightest, white, peak)
-    if brightest < level:
-        return
-    clipped = cv2.threshold(half, level, 1, cv2.THRESH_BINARY)[1].astype(np.uint8) * np.uint8(255)
-    for _ in range(2):
-        clipped = cv2.resize(clipped, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-    energy = cv2.filter2D(clipped.astype(np.float32), -1, echo * echo / 255)
-    shares = np.minimum(np.sqrt(np.maximum(energy, 0)) * (255 * _CAUTION), 255).astype(blurred.dtype)
-    mix_back(blurred, cv2.resize(shares, (width, height)), peak, restored)
+    if brightest <= level:
+        return restore([0], peak)[0]
+    restored, overshoot = restore([0, _OVERSHOOT * level], peak)
+    clipped = cv2.dilate(_halved(_halved((half > level).view(np.uint8) * np.uint8(255))), _NEIGHBOURS)
+    lost = _halved(_halved(_halved(overshoot))) * (clipped > 0) * np.float32(1 / peak)
+    lost = np.maximum(lost - _HARMLESS, 0)
+    if lost.any():
+        echoes = np.sqrt(np.maximum(cv2.filter2D(lost * lost, -1, echo * echo), 0))
+        shares = np.clip(cv2.dilate(echoes, _NEIGHBOURS) * _CAUTION - _FAINT, 0, 1) * 255
+        mix_back(blurred, cv2.resize(shares.astype(blurred.dtype), None, fx=_CELL, fy=_CELL), peak, restored)
+    return restored
+
+
+def _halved(plane: Row) -> Row:
+    rows, columns = (side % 2 for side in plane.shape)
+    even = cv2.copyMakeBorder(plane, 0, rows, 0, columns, cv2.BORDER_REPLICATE) if rows or columns else plane
+    return cv2.resize(even, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)

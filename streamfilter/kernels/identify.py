@@ -1,7 +1,7 @@
 """Finds the kind and size of a picture's blur (Huang II-D).
 
 Defocus and motion leave zeros in the spectrum, as rings and as stripes, which give their size closely.
-A soft blur leaves none, and is judged by the picture's edges.
+A soft blur leaves none, and a soft scene has much the same spectrum, so there the edges must agree.
 """
 
 import functools
@@ -18,8 +18,14 @@ from streamfilter.kernels.spectrum import ROUNDING, fit
 
 _SHARP = np.ones((1, 1), np.float32)
 _SMALLEST = {"disk": 1.3, "motion": 3.0}
-_CONVINCING = 0.75  # zeros must leave no more than this share of what a smooth blur leaves unexplained
-_SHARP_EDGE, _SOFT_EDGE, _WIDEST_EDGE = 0.6, 1.15, 5.0
+# The share that zeros may leave of what the best smooth blur leaves unexplained. Scenes have stripes of
+# their own, such as fences and text, but hardly ever rings.
+_CONVINCING = {"disk": 0.9, "motion": 0.8}
+_SOFT_EDGE = 0.95
+_WIDTH_PER_RADIUS = (0.3, 0.75)
+_THIN_LINES = 1.3  # they read as narrower edges than steps do, by up to this factor
+_SMALLEST_SIGMA = 1.1
+_SIGMAS = (0.1, 0.6, 0.75, 0.9, 1.1, 1.3, 1.5, 1.7, 1.9, 2.2, 2.5, 2.9, 3.4, 4, 5)
 _STREAK_HINTS = 3
 _LONGEST_REST = 8  # looks without a search
 
@@ -32,15 +38,19 @@ def identify(power: Row, width: float | None) -> Blur | None:
         return fit(power, blur.taps()).misfit
 
     radii = np.exp(np.arange(math.log(_SMALLEST["disk"]), math.log(len(power) / 8), 0.07))
-    disk = min((Blur("disk", radius) for radius in radii.tolist()), key=misfit)
-    streak = min(_streaks(power), key=misfit)
-    best = min(_refined(disk, misfit), _refined(streak, misfit), key=misfit)
-    smooth = min(misfit(Blur("gaussian", sigma)) for sigma in (0.1, 0.6, 0.9, 1.3, 1.8, 2.5, 3.5))
-    if misfit(best) < _CONVINCING * smooth:
-        return best
+    disk = _refined(min((Blur("disk", radius) for radius in radii.tolist()), key=misfit), misfit)
+    streak = _refined(min(_streaks(power), key=misfit), misfit)
+    smooth = min((Blur("gaussian", sigma) for sigma in _SIGMAS), key=misfit)
+    convincing = [blur for blur in (disk, streak) if misfit(blur) < _CONVINCING[blur.kind] * misfit(smooth)]
+    if convincing:
+        return min(convincing, key=misfit)
     if width is None or width < _SOFT_EDGE:
         return None
-    return Blur("gaussian", math.sqrt(min(width, _WIDEST_EDGE) ** 2 - _SHARP_EDGE**2))
+    # Faint rings are enough where the edges agree with them.
+    if misfit(disk) < misfit(smooth) and _WIDTH_PER_RADIUS[0] < width / disk.size < _WIDTH_PER_RADIUS[1]:
+        return disk
+    sigma = min(smooth.size, _THIN_LINES * width)
+    return Blur("gaussian", sigma) if sigma >= _SMALLEST_SIGMA else None
 
 
 def _streaks(power: Row) -> list[Blur]:
@@ -103,5 +113,5 @@ def _alike(new: Blur | None, old: Blur | None) -> bool:
     if new is None or old is None:
         return new is old
     turn = math.radians(abs((new.angle - old.angle + 90) % 180 - 90))
-    tolerance = 0.08 if new.kind == "gaussian" else 0.012
+    tolerance = 0.17 if new.kind == "gaussian" else 0.012
     return new.kind == old.kind and math.hypot(new.size / old.size - 1, turn) < tolerance

@@ -6,18 +6,23 @@ import cv2
 import numpy as np
 
 from streamfilter.kernels.jit import Row
-from streamfilter.kernels.psf import frequencies, spread, transfer
+from streamfilter.kernels.psf import covariance, frequencies, transfer
 from streamfilter.kernels.spectrum import REFERENCE
 
 MAX_GAIN = 32
-_REACH, _MAX_REACH = 18, 128  # in deviations of the blur, and in pixels
+# In deviations of the blur. A streak's inverse dies away more slowly, as it spreads along one line only.
+_ROUND_REACH, _STREAK_REACH = 16, 31
+_MAX_REACH = 160
 _ROUNDS = 16
 _EDGE_BIAS = 0.75  # edges, where the blur shows, have a flatter spectrum than a whole scene
 
 
 def reach_of(taps: Row) -> tuple[int, int]:
     """How many rows and columns the inverse needs on each side of a pixel."""
-    down, across = (min(4 * math.ceil(_REACH * deviation / 4), _MAX_REACH) for deviation in spread(taps))
+    moments = covariance(taps)
+    narrow, wide = np.linalg.eigvalsh(moments)
+    factor = _STREAK_REACH + (_ROUND_REACH - _STREAK_REACH) * narrow / max(wide, 1e-9)
+    down, across = (min(4 * round(factor * math.sqrt(v) / 4 + 0.3), _MAX_REACH) for v in moments.diagonal())
     return down, across
 
 

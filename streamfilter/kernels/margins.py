@@ -54,26 +54,32 @@ class _Border:
         self._weights[:, :, : self._count] = between.real, between.imag
 
     def fill(self, picture: Plane, margin: Row, peak: int) -> None:
-        strip, width = picture[-self.order :].astype(np.float32), picture.shape[1]
-        mean, right = float(strip[-1].mean()), self._length - width - _RUN_OUT
-        rims = (self.order - len(strip), 0, _RUN_OUT, right)
-        known = np.fft.rfft(
-            cv2.copyMakeBorder(np.ascontiguousarray(strip) - mean, *rims, cv2.BORDER_REPLICATE)
-        )
+        strip, width = np.ascontiguousarray(picture[-self.order :], np.float32), picture.shape[1]
+        mean = cv2.mean(strip[-1])[0]
+        rims = (self.order - len(strip), 0, _RUN_OUT, self._length - width - _RUN_OUT)
+        known = cv2.dft(cv2.copyMakeBorder(strip - mean, *rims, cv2.BORDER_REPLICATE), flags=cv2.DFT_ROWS)
         lines = np.zeros((2, self.order + len(margin), self._weights.shape[2]), np.float32)
-        lines[0, : self.order, : self._count], lines[1, : self.order, : self._count] = known.real, known.imag
+        (real, imaginary), count = lines[:, : self.order], self._count
+        # OpenCV packs real and imaginary parts in turn, without the first and last imaginary ones.
+        real[:, 0], real[:, 1:count], imaginary[:, 1 : count - 1] = (
+            known[:, 0],
+            known[:, 1::2],
+            known[:, 2::2],
+        )
         predict_rows(self._weights, lines)
-        real, imaginary = lines[:, self.order :, : self._count]
-        rows = np.fft.irfft(real + 1j * imaginary)[:, _RUN_OUT : _RUN_OUT + width]
-        margin[:] = np.clip(rows + (mean + 0.5), 0, peak)
+        (real, imaginary), rows = lines[:, self.order :], np.empty((len(margin), self._length), np.float32)
+        rows[:, 0], rows[:, 1::2], rows[:, 2::2] = real[:, 0], real[:, 1:count], imaginary[:, 1 : count - 1]
+        cv2.dft(rows, rows, cv2.DFT_ROWS | cv2.DFT_INVERSE | cv2.DFT_SCALE)
+        rows += mean + 0.5
+        margin[:] = np.clip(rows, 0, peak, out=rows)[:, _RUN_OUT : _RUN_OUT + width].astype(margin.dtype)
 
 
 class Margins:
     def __init__(self, power: Row, size: tuple[int, int], reach: tuple[int, int]) -> None:
         """`power` is the spectrum of the blurred, noisy picture, and `reach` the margins' depth."""
         self._size, self._reach = size, reach
-        upright = predictors(power, max(reach[0] * 2 // 3, 1))
-        sideways = predictors(power.T, max(reach[1] * 2 // 3, 1))
+        upright = predictors(power, max(reach[0] // 2, 1))
+        sideways = predictors(power.T, max(reach[1] // 2, 1))
         # Going the other way mirrors the blur, which conjugates the weights.
         self._right, self._left = (_Border(weights, size[0]) for weights in (sideways, sideways.conj()))
         self._bottom, self._top = (

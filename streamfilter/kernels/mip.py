@@ -79,6 +79,6 @@ def restore(
 def _staleness(residual: Row, last_residual: Row, noise: float, rim: tuple[int, int]) -> Row:
     """From 0 where the last scene still explains the picture, to 1 where it would leave a ghost."""
     now, before = (cv2.blur(values**2, _AROUND) for values in (residual, last_residual))
-    share = np.clip(now / (np.maximum(before, noise) + 1e-6) - _CHANGE, 0, 1)
-    share = cv2.blur(cv2.dilate(share, np.ones(_AROUND, np.uint8)), _AROUND)
+    changed = np.clip(now / (np.maximum(before, noise) + 1e-6) - _CHANGE, 0, 1)
+    share = cv2.blur(cv2.dilate(changed, np.ones(_AROUND, np.uint8)), _AROUND)
     return np.pad(np.clip(share, 0, 1), [(side, side) for side in rim], "edge")

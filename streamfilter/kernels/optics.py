@@ -22,12 +22,17 @@ _MODEL_STRIDE = 4  # blurring is less delicate than inverting, and needs only ev
 
 @dataclass(frozen=True)
 class Inverse:
-    apply: Callable[[Plane, int], OutPlane]
-    """Takes a plane and its peak value."""
+    apply: Callable[[Plane, Sequence[float], int], list[OutPlane]]
+    """From a plane, some bases and its peak value: how far the result lies above each base."""
     gains: Row
     """What becomes of white noise of variance 1, by 8×8 cosine coefficient."""
     taps: Row
     """Of the filter at its widest."""
+
+
+def above(picture: Row, dtype: np.dtype, bases: Sequence[float], peak: int) -> list[OutPlane]:
+    """How far a picture of floats lies above each base, as samples."""
+    return [np.clip(picture - (base - 0.5), 0, peak).astype(dtype) for base in bases]
 
 
 class Optics(Protocol):
@@ -94,10 +99,10 @@ class Lens:
         margins = Margins(blurred_power(outer, noise_ratio, tiling.reach), self._size, tiling.reach)
         blank = functools.cache(lambda dtype: np.zeros(tiling.padded_size, dtype))
 
-        def apply(plane: Plane, peak: int) -> OutPlane:
+        def apply(plane: Plane, bases: Sequence[float], peak: int) -> list[OutPlane]:
             padded = blank(plane.dtype)
             margins.draw(plane, peak, padded)
-            return tiling.convolve(padded, responses, chosen, peak)
+            return tiling.convolve(padded, responses, chosen, bases, peak)
 
         gains = np.average([noise_gains(taps) for taps in filters], axis=0, weights=np.bincount(choices))
         return Inverse(apply, gains.astype(np.float32), max(filters, key=np.size))

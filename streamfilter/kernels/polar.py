@@ -6,7 +6,7 @@ than its pixels. Only the change that a filter makes is warped back: resampling 
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import cv2
 import numpy as np
@@ -14,7 +14,7 @@ import numpy as np
 from streamfilter.kernels.inverse import blurred_power, inverse_taps, noise_gains, reach_of
 from streamfilter.kernels.jit import OutPlane, Plane, Row
 from streamfilter.kernels.margins import predictors
-from streamfilter.kernels.optics import Inverse
+from streamfilter.kernels.optics import Inverse, above
 from streamfilter.kernels.psf import Blur, transfer
 
 _SHORTEST_STREAK = 1.2
@@ -131,13 +131,13 @@ class Polar:
             for ring, taps in zip(self._rings, filters, strict=True)
         ]
 
-        def apply(plane: Plane, peak: int) -> OutPlane:
-            blurred, restored = plane.astype(np.float32), plane + np.float32(0.5)
+        def apply(plane: Plane, bases: Sequence[float], peak: int) -> list[OutPlane]:
+            blurred, restored = plane.astype(np.float32), plane.astype(np.float32)
             for ring, fill, change in steps:
                 sheet = ring.unroll(blurred)
                 fill(sheet)
                 ring.add_change(sheet, change, restored)
-            return np.asarray(np.clip(restored, 0, peak), plane.dtype)
+            return above(restored, plane.dtype, bases, peak)
 
         # The streaks run every way, so the noise and the echoes are taken as those of two at right angles.
         gains, cross = noise_gains(filters[0]), np.zeros((filters[0].size,) * 2, np.float32)

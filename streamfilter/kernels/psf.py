@@ -77,7 +77,7 @@ def transfer(taps: Row, shape: tuple[int, int]) -> Row:
     return np.fft.fft2(wrapped)
 
 
-def spread(taps: Row) -> tuple[float, float]:
-    """The standard deviation, down and across."""
-    down, across = (math.sqrt(line @ _offsets(len(line) // 2) ** 2) for line in (taps.sum(1), taps.sum(0)))
-    return down, across
+def covariance(taps: Row) -> Row:
+    """Of the taps' places, down and across."""
+    places = (np.indices(taps.shape).T - np.array(taps.shape) // 2).T.reshape(2, -1)
+    return np.asarray(places * taps.ravel() @ places.T)

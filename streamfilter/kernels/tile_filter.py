@@ -1,7 +1,7 @@
 """Convolution with long filters, by overlap and save on tiles that fit the CPU's cache.
 
 Two tiles go through each transform, as its real and imaginary parts. A real filter keeps them apart,
-and OpenCV's complex transform is nearly twice as fast per pixel as its real one.
+and OpenCV's complex transform is faster per pixel than its real one.
 """
 
 import itertools
@@ -18,8 +18,8 @@ from streamfilter.kernels.psf import transfer
 from streamfilter.kernels.samples import aligned_zeros, put_samples
 from streamfilter.kernels.simd import LANES, WIDE, load, load_wide_clipped, permutation, row, store, vector
 
-_SIDES = (32, 48, 64, 96, 128, 160, 192, 256, 320, 384, 512, 640, 768, 1024)
-_CACHED_PIXELS = 192 * 192
+_SIDES = (32, 64, 96, 128, 160, 192, 224, 256, 288, 320, 384, 512, 640)
+_CACHED_PIXELS = 256 * 256
 
 _interleave = permutation([lane // 2 + lane % 2 * LANES for lane in range(WIDE)])
 _evens = permutation(list(range(0, 2 * WIDE, 2)))
@@ -36,16 +36,24 @@ def pack(real: Plane, imaginary: Plane, tile: Floats2) -> None:
 
 @kernel
 def unpack(
-    tile: Floats2, part: int, peak: float, out: OutPlane, top: int, left: int, down: int, across: int
+    tile: Floats2,
+    part: int,
+    base: float,
+    peak: float,
+    out: OutPlane,
+    top: int,
+    left: int,
+    down: int,
+    across: int,
 ) -> None:
-    """Round one part of a tile, without a rim of `down` rows and `across` columns, into its place."""
+    """Put one part of a tile in its place, less `base`, and without a rim of `down` and `across`."""
     width = min(tile.shape[1] // 2 - 2 * across, out.shape[1] - left)
     for y in range(min(len(tile) - 2 * down, len(out) - top)):
         pixels, at = row(out, top + y)[left : left + width], (down + y) * tile.shape[1] + 2 * across + part
         for x in range(0, width, WIDE):
             low = load_wide_clipped(tile, at + 2 * x)
             high = load_wide_clipped(tile, min(at + 2 * x + WIDE, tile.size - 1))
-            put_samples(pixels, x, _evens(low, high), peak)
+            put_samples(pixels, x, _evens(low, high) - base, peak)
 
 
 class Tiling:
@@ -76,16 +84,24 @@ class Tiling:
         return np.ascontiguousarray(transfer(taps, self.shape) / math.prod(self.shape), np.complex64)
 
     def convolve(
-        self, padded: Plane, responses: Sequence[Row], choices: Sequence[int], peak: int
-    ) -> OutPlane:
-        """`padded` holds the picture from `reach` on. `choices` names each tile's response."""
+        self,
+        padded: Plane,
+        responses: Sequence[Row],
+        choices: Sequence[int],
+        bases: Sequence[float],
+        peak: int,
+    ) -> list[OutPlane]:
+        """How far the result lies above each base.
+
+        `padded` holds the picture from `reach` on, and `choices` names each tile's response.
+        """
         pairs = []
         for index, response in enumerate(responses):
             corners = [
                 corner for corner, choice in zip(self.corners, choices, strict=True) if choice == index
             ]
             pairs += [(response, corners[at : at + 2]) for at in range(0, len(corners), 2)]
-        out, (rows, columns) = np.empty(self.size, padded.dtype), self.shape
+        outs, (rows, columns) = [np.empty(self.size, padded.dtype) for _ in bases], self.shape
 
         def work(start: int, stop: int) -> None:
             tile = aligned_zeros((rows, 2 * columns))
@@ -97,7 +113,8 @@ class Tiling:
                 numbers *= response
                 cv2.dft(channels, channels, cv2.DFT_INVERSE)
                 for part, corner in enumerate(corners):
-                    unpack(tile, part, peak, out, *corner, *self.reach)
+                    for base, out in zip(bases, outs, strict=True):
+                        unpack(tile, part, base, peak, out, *corner, *self.reach)
 
         in_bands(work, len(pairs), 10 * rows * columns)
-        return out
+        return outs

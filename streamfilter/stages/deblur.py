@@ -1,5 +1,6 @@
 import math
 from concurrent.futures import Future
+from dataclasses import replace
 from functools import partial
 from typing import Literal, Self
 
@@ -11,7 +12,7 @@ from streamfilter.frame import Array, Frame
 from streamfilter.kernels import denoiser, highlights, margins, mip, tile_filter
 from streamfilter.kernels.deblur_plan import Plan, Planner
 from streamfilter.kernels.noise import Noise
-from streamfilter.kernels.optics import STEPS, Lens
+from streamfilter.kernels.optics import STEPS, Lens, above
 from streamfilter.kernels.polar import Polar
 from streamfilter.kernels.psf import Blur
 from streamfilter.stages import slow_work
@@ -20,10 +21,13 @@ from streamfilter.stages.psf_file import read_psf
 
 _SIZE_NAMES = {"disk": "radius", "motion": "length", "gaussian": "sigma", "turbulence": "sigma"}
 _LARGEST = {"radius": 24, "length": 64, "sigma": 12}
-_INTERVAL = 12  # frames from one look at the feed to the next
+# Frames from one look at the feed to the next: for the blur, and for the noise alone.
+_AUTO_INTERVAL, _NOISE_INTERVAL = 12, 24
 # How much of the noise each method's inverse allows for. The default leaves the rest to the denoiser.
-_CAUTION = {"default": 0.25, "wiener": 1.5, "mip": None}
-_DENOISING = 1.15
+_CAUTION = {"default": 0.25, "wiener": 1.5, "mip": 1.0}
+_DENOISING = 1.08
+_STUCK = 0.3  # the share of a codec's noise that stays from frame to frame
+_EFFORT = replace(denoiser.EFFORTS["balanced"], search=denoiser.EFFORTS["fast"].search)
 
 
 class Deblur(Stage):
@@ -94,6 +98,10 @@ class Deblur(Stage):
         )
         iterations: int = Field(20, ge=1, le=1000, description="The most that mip may take for one frame.")
 
+        @property
+        def automatic(self) -> bool:
+            return self.psf == "auto" and not self.file
+
         @field_validator("file")
         @classmethod
         def _readable(cls, name: str) -> str:
@@ -132,11 +140,18 @@ class Deblur(Stage):
         if plan.optics is None:
             self._denoiser, self._estimate, self.measurements = None, None, found
             return frame
+        assert plan.inverse is not None and plan.echo is not None
         if self.params.method == "mip":
-            luma, progress = self._iterate(frame, plan)
-            found |= progress
+            estimate = self._iterate(frame, plan)
+            found |= {"iterations": estimate.steps, "residual": round(estimate.deviation, 2)}
+            down, across = plan.optics.rim
+            scene = estimate.scene[down : down + frame.height, across : across + frame.width]
+            restore = partial(above, scene * frame.unit, frame.luma.dtype)
         else:
-            luma = self._invert(frame, plan)
+            restore = partial(plan.inverse.apply, frame.luma)
+        luma = highlights.restore_calmly(frame.luma, restore, plan.echo, _white(frame), frame.peak)
+        if self.params.method == "default" and plan.noise > 0:
+            luma = self._denoise(frame, luma, plan.noise * plan.inverse.gains, _STUCK * plan.coded)
         self.measurements = found
         return frame.with_luma(luma)
 
@@ -144,13 +159,14 @@ class Deblur(Stage):
         params = self.params
         changed = params != self._planned_for
         if changed or self._planner is None:
+            self._denoiser = None
             self._planner = _planner(params, (frame.height, frame.width))
             self._planned_for, self._pending, self._plan, self._countdown = params, None, Plan(), 0
         if self._countdown <= 0 and self._pending is None:
             # A blur that was just given shows in the very next frame, also when served.
-            wait = not self.live or (changed and (params.psf != "auto" or params.file != ""))
+            wait = not self.live or (changed and not params.automatic)
             self._pending = slow_work.start(partial(self._planner, frame.luma, frame.unit), wait)
-            self._countdown = _INTERVAL
+            self._countdown = _AUTO_INTERVAL if params.automatic else _NOISE_INTERVAL
         self._countdown -= 1
         if self._pending is not None and self._pending.done():
             pending, self._pending = self._pending, None
@@ -160,30 +176,20 @@ class Deblur(Stage):
             self._plan = plan
         return self._plan
 
-    def _invert(self, frame: Frame, plan: Plan) -> Array:
-        assert plan.inverse is not None and plan.echo is not None
-        luma = plan.inverse.apply(frame.luma, frame.peak)
-        highlights.calm_highlights(frame.luma, luma, plan.echo, _white(frame), frame.peak)
-        if self.params.method == "wiener" or plan.noise == 0:
-            self._denoiser = None
-            return luma
-        self._denoiser = self._denoiser or denoiser.Denoiser(
-            [(frame.height, frame.width)], frame.depth, (1, 1)
-        )
-        white = Noise.white(plan.noise * (frame.unit * (1 << 16 - frame.depth)) ** 2)
-        coloured = Noise(white.spectrum * plan.inverse.gains, white.levels)
-        return self._denoiser([luma], denoiser.EFFORTS["balanced"], _DENOISING, coloured)[0]
+    def _denoise(self, frame: Frame, luma: Array, spectrum: Array, stuck: float) -> Array:
+        if self._denoiser is None:
+            self._denoiser = denoiser.Denoiser([(frame.height, frame.width)], frame.depth, (1, 1))
+        noise = Noise(spectrum * (frame.unit * (1 << 16 - frame.depth)) ** 2, np.ones(256, np.float32), stuck)
+        return self._denoiser([luma], _EFFORT, _DENOISING, noise)[0]
 
-    def _iterate(self, frame: Frame, plan: Plan) -> tuple[Array, Measurements]:
+    def _iterate(self, frame: Frame, plan: Plan) -> mip.Estimate:
         assert plan.optics is not None
-        observed, (down, across) = frame.luma / np.float32(frame.unit), plan.optics.rim
+        observed = frame.luma / np.float32(frame.unit)
         white = highlights.clipping_level(float(frame.luma.max()), _white(frame), frame.peak) / frame.unit
-        self._estimate = result = mip.restore(
+        self._estimate = mip.restore(
             observed, plan.optics, plan.noise, self.params.iterations, self._estimate, white
         )
-        scene = result.scene[down : down + frame.height, across : across + frame.width]
-        luma = np.minimum(scene * frame.unit + 0.5, frame.peak).astype(frame.luma.dtype)
-        return luma, {"iterations": result.steps, "residual": round(result.deviation, 2)}
+        return self._estimate
 
 
 def _white(frame: Frame) -> int:
@@ -200,7 +206,7 @@ def _planner(params: Deblur.Params, size: tuple[int, int]) -> Planner:
         except ValueError as error:  # it has changed since it was checked
             raise StreamfilterError(f"deblur.file {error}") from None
         return planner(Lens(size, [taps]), taps)
-    if params.psf == "auto":
+    if params.automatic:
         return planner(None, None)
     if params.psf in ("spin", "zoom"):
         return planner(

@@ -41,7 +41,7 @@ def _declared_size(data: bytes) -> tuple[int, ...]:
     order = _TIFF[data[:4]]
     (start,) = struct.unpack_from(f"{order}I", data, 4)
     (count,) = struct.unpack_from(f"{order}H", data, start)
-    sizes = []
+    sizes: list[int] = []
     for entry in range(start + 2, start + 2 + 12 * count, 12):
         tag, kind = struct.unpack_from(f"{order}HH", data, entry)
         if tag in (256, 257):  # width and height, as 16 or 32 bits
