@@ -8,6 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+from streamfilter.errors import SettingsError
 from streamfilter.frame import Frame
 from streamfilter.media import encode
 from streamfilter.media.views import render
@@ -77,7 +78,10 @@ class Worker:
             revision, command = self._settings.take()
             for entry in command.stages:
                 stage_types()[entry["stage"]].prepare()
-            self._pipeline.replace(command.stages)
+            try:
+                self._pipeline.replace(command.stages)
+            except SettingsError as error:  # a file that a stage names has gone since the server checked it
+                log.error("The pipeline stays as it was: %s", error)
             self._revision = revision
             self._ready.set()
 
