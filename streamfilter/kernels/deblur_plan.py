@@ -17,8 +17,9 @@ _TILES = 32
 _USUAL_SCENE = 2000.0
 _FAINTEST_SCENE = 1e-3
 _MODEL_ERROR = 1e-4  # of the scene's power: no real blur is just as its model says
-_CODED_CAUTION = 2  # a codec has dropped the faint detail that a bold inverse would bring back
-_CODED_HIDDEN = 3  # it also errs more in busy blocks than in flat ones
+_CODED_CAUTION = 4  # a codec has dropped the faint detail that a bold inverse would bring back
+# Where the blur varies, no zeros show a codec's errors. Allowing for too many costs far less than too few.
+_UNSEEN_FACTOR, _UNSEEN_VARIANCE = 2, 9
 _TOLERANCE = 1.3  # the filter is kept until the noise's share changes by this factor
 
 
@@ -26,6 +27,8 @@ _TOLERANCE = 1.3  # the filter is kept until the noise's share changes by this f
 class Plan:
     noise: float = 0.0
     """The variance, in levels squared."""
+    error: float = 0.0
+    """The variance that the inverse allows for: the noise, and what may be hidden beside it."""
     coded: float = 0.0
     """From 0 to 1: how much the noise looks like a codec's."""
     found: Blur | None = None
@@ -57,30 +60,32 @@ class Planner:
                 self._taps = blur.taps() if blur else None
                 lens = None if self._taps is None else Lens((len(luma), luma.shape[1]), [self._taps])
                 plan = Plan(found=blur, optics=lens)
-        if plan.optics is not None:
+        blank = tiles is not None and power is None
+        if plan.optics is not None and not (blank and plan.inverse):
             measured = self._measure(luma, unit, power)
-            noise = max(measured.noise, spectrum.ROUNDING / unit**2)
-            plan = replace(
-                plan, noise=noise if self._given_noise is None else self._given_noise, coded=measured.coded
+            noise = error = max(measured.noise, spectrum.ROUNDING / unit**2)
+            if self._given_noise is not None:
+                noise = error = self._given_noise
+            elif self._taps is None or power is None:
+                error = _UNSEEN_FACTOR * noise + _UNSEEN_VARIANCE
+            plan = self._with_inverse(
+                replace(plan, noise=noise, error=error, coded=measured.coded), measured.scene
             )
-            plan = self._with_inverse(plan, measured)
         self._plan = plan
         return plan
 
     def _measure(self, luma: Plane, unit: float, power: Row | None) -> spectrum.Fit:
         if power is not None and self._taps is not None:
             return spectrum.fit(power, self._taps)
-        # No one blur explains the spectrum, so go by the flattest blocks, and by the finest detail, which
-        # is as strong as they are unless a codec has dropped it.
-        flat = max(fit_noise(luma, None, 0)[0] / unit**2, 1e-6)
-        finest = flat if power is None else float(np.median(power[frequencies(power.shape) > 0.5]))
-        coded = min(max(1.5 - 2 * finest / flat, 0), 1)
-        return spectrum.Fit(_USUAL_SCENE, flat * (1 + _CODED_HIDDEN * coded), coded, math.inf)
+        # No one blur explains the spectrum, so take its far corners. Flatter blocks than that mark a codec.
+        flat = fit_noise(luma, None, 0)[0] / unit**2
+        noise = flat if power is None else float(np.median(power[frequencies(power.shape) > 0.5]))
+        return spectrum.Fit(_USUAL_SCENE, noise, coded=max(1 - flat / (noise + 1e-9), 0), misfit=math.inf)
 
-    def _with_inverse(self, plan: Plan, measured: spectrum.Fit) -> Plan:
+    def _with_inverse(self, plan: Plan, scene: float) -> Plan:
         assert plan.optics is not None
-        ratio = plan.noise / max(measured.scene, _FAINTEST_SCENE) * (1 + _CODED_CAUTION * measured.coded)
-        ratio = min(self._caution * (ratio + _MODEL_ERROR), 10) if plan.noise else 0
+        ratio = plan.error / max(scene, _FAINTEST_SCENE) * (1 + _CODED_CAUTION * plan.coded)
+        ratio = min(self._caution * (ratio + _MODEL_ERROR), 10) if plan.error else 0
         if plan.inverse and ratio / _TOLERANCE <= plan.noise_ratio <= ratio * _TOLERANCE:
             return plan
         inverse = plan.optics.inverse(ratio)

@@ -14,7 +14,7 @@ import numpy as np
 from streamfilter.kernels.edge_width import edge_width
 from streamfilter.kernels.jit import Row
 from streamfilter.kernels.psf import Blur, frequencies
-from streamfilter.kernels.spectrum import ROUNDING, fit
+from streamfilter.kernels.spectrum import fit
 
 _SHARP = np.ones((1, 1), np.float32)
 _SMALLEST = {"disk": 1.3, "motion": 3.0}
@@ -94,7 +94,7 @@ class BlurTracker:
 
     def __call__(self, tiles: Row, power: Row) -> Blur | None:
         found = fit(power, self._blur.taps() if self._blur else _SHARP)
-        width = edge_width(tiles, math.sqrt(max(found.noise, ROUNDING)))
+        width = edge_width(tiles, math.sqrt(found.noise))
         self._rest -= 1
         changed = found.misfit > 1.2 * self._misfit or abs((width or 0) - self._width) > 0.1 * (
             1 + self._width

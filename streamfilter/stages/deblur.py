@@ -26,7 +26,7 @@ _AUTO_INTERVAL, _NOISE_INTERVAL = 12, 24
 # How much of the noise each method's inverse allows for. The default leaves the rest to the denoiser.
 _CAUTION = {"default": 0.25, "wiener": 1.5, "mip": 1.0}
 _DENOISING = 1.08
-_STUCK = 0.3  # the share of a codec's noise that stays from frame to frame
+_STUCK = 0.7  # the share of a codec's noise that stays from frame to frame
 _EFFORT = replace(denoiser.EFFORTS["balanced"], search=denoiser.EFFORTS["fast"].search)
 
 
@@ -130,7 +130,7 @@ class Deblur(Stage):
         self._planner: Planner | None = None
         self._pending: Future[Plan] | None = None
         self._plan = Plan()
-        self._countdown = 0
+        self._countdown = self._gap = 0
         self._denoiser: denoiser.Denoiser | None = None
         self._estimate: mip.Estimate | None = None
 
@@ -150,8 +150,8 @@ class Deblur(Stage):
         else:
             restore = partial(plan.inverse.apply, frame.luma)
         luma = highlights.restore_calmly(frame.luma, restore, plan.echo, _white(frame), frame.peak)
-        if self.params.method == "default" and plan.noise > 0:
-            luma = self._denoise(frame, luma, plan.noise * plan.inverse.gains, _STUCK * plan.coded)
+        if self.params.method == "default" and plan.error > 0:
+            luma = self._denoise(frame, luma, plan.error * plan.inverse.gains, _STUCK * plan.coded)
         self.measurements = found
         return frame.with_luma(luma)
 
@@ -159,14 +159,15 @@ class Deblur(Stage):
         params = self.params
         changed = params != self._planned_for
         if changed or self._planner is None:
-            self._denoiser = None
-            self._planner = _planner(params, (frame.height, frame.width))
-            self._planned_for, self._pending, self._plan, self._countdown = params, None, Plan(), 0
+            self._planner, self._planned_for = _planner(params, (frame.height, frame.width)), params
+            self._plan, self._pending, self._denoiser = Plan(), None, None
+            self._countdown, self._gap = 0, 2  # a feed's first frames are seldom typical, so look again soon
         if self._countdown <= 0 and self._pending is None:
             # A blur that was just given shows in the very next frame, also when served.
             wait = not self.live or (changed and not params.automatic)
             self._pending = slow_work.start(partial(self._planner, frame.luma, frame.unit), wait)
-            self._countdown = _AUTO_INTERVAL if params.automatic else _NOISE_INTERVAL
+            self._gap = min(2 * self._gap, _AUTO_INTERVAL if params.automatic else _NOISE_INTERVAL)
+            self._countdown = self._gap
         self._countdown -= 1
         if self._pending is not None and self._pending.done():
             pending, self._pending = self._pending, None
