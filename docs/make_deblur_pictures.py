@@ -1,0 +1,58 @@
+#!/usr/bin/env python3
+"""Draws deblur.png from a generated sign: blurred, noisy, and then restored by each method."""
+
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from streamfilter import Frame, Pipeline
+from streamfilter.kernels.psf import Blur
+
+FRAMES, NOISE = 12, 1.5
+CROP = np.s_[110:250, 130:350]
+FONT = cv2.FONT_HERSHEY_SIMPLEX
+
+
+def scene() -> np.ndarray:
+    """Overlapping discs of all sizes, which have a natural spectrum, behind a number plate."""
+    rng, picture = np.random.default_rng(0), np.full((720, 960), 110, np.uint8)
+    for radius in np.sort(4 / rng.uniform(0.002, 1, 6000) ** 0.5)[::-1]:
+        cv2.circle(picture, rng.integers((960, 720)).tolist(), int(radius), rng.uniform(50, 170), -1)
+    picture[310:440, 300:660] = 200
+    cv2.putText(picture, "KT 4827 RB", (325, 365), FONT, 1.7, 40, 4)
+    cv2.putText(picture, "Deliveries 7:30 to 18:45", (325, 415), FONT, 0.8, 40, 2)
+    return cv2.resize(picture, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA).astype(np.float32)
+
+
+def spun(picture: np.ndarray, length: float) -> np.ndarray:
+    """About the top left corner."""
+    angles = np.degrees(np.linspace(-0.5, 0.5, 60) * length / (np.hypot(*picture.shape) / 2))
+    turns = (cv2.getRotationMatrix2D((-0.5, -0.5), angle, 1) for angle in angles)
+    size = picture.shape[::-1]
+    return np.mean([cv2.warpAffine(picture, turn, size, borderMode=cv2.BORDER_REFLECT) for turn in turns], 0)
+
+
+def labelled(picture: np.ndarray, label: str) -> np.ndarray:
+    panel = np.pad(picture[CROP], ((22, 0), (1, 1)))
+    return cv2.putText(panel, label, (4, 16), FONT, 0.45, 255, 1, cv2.LINE_AA)
+
+
+def compared(name: str, blurred: np.ndarray, blur: str) -> np.ndarray:
+    noisy = blurred + np.random.default_rng(1).normal(0, NOISE, (FRAMES, *blurred.shape))
+    frames = [Frame((picture,)) for picture in np.clip(noisy.round(), 0, 255).astype(np.uint8)]
+    panels = [labelled(frames[-1].luma, name)]
+    for method in ("default", "wiener", "mip"):
+        *_, last = map(Pipeline([f"deblur:{blur},method={method}"]), frames)
+        panels.append(labelled(last.luma, method))
+    return np.hstack(panels)
+
+
+if __name__ == "__main__":
+    sharp = scene()
+    rows = [
+        compared("defocus, psf=auto", cv2.filter2D(sharp, -1, Blur("disk", 4).taps()), "psf=auto"),
+        compared("motion, psf=auto", cv2.filter2D(sharp, -1, Blur("motion", 15, 20).taps()), "psf=auto"),
+        compared("psf=spin", spun(sharp, 12), "psf=spin,length=12,centre_x=0,centre_y=0"),
+    ]
+    cv2.imwrite(str(Path(__file__).with_name("deblur.png")), np.vstack(rows))
