@@ -12,6 +12,7 @@ from support import grey, psnr, random_frame, wait_for
 from streamfilter import Frame, Pipeline, SettingsError
 from streamfilter.kernels import identify
 from streamfilter.kernels.psf import Blur
+from streamfilter.kernels.spectrum import mean_spectrum, sample_tiles
 from streamfilter.stages.psf_file import read_psf
 
 # Cut out after blurring, so that light from beyond the borders is in the picture, as in a camera's.
@@ -154,6 +155,14 @@ def test_auto_names_the_blur_and_undoes_it(photo, blur, name):
 def test_auto_leaves_a_sharp_feed_alone(name, sigma):
     frame, pipeline = feed(getattr(data, name)(), 1, sigma)[0], Pipeline(["deblur"])
     assert pipeline(frame) is frame and pipeline.status()[0].measurements == {"psf": "none"}
+
+
+def test_faint_stripes_count_as_motion_only_where_edges_agree(photo, monkeypatch):
+    """A front of windows draws stripes into the spectrum of a sharp picture."""
+    monkeypatch.setitem(identify._CONVINCING, "motion", 0)  # no stripes are enough by themselves
+    power = mean_spectrum(sample_tiles(feed(blurred(photo, STREAK), 1)[0].luma, 32))
+    assert identify.identify(power, lambda angle: 3.0).kind == "motion"
+    assert identify.identify(power, lambda angle: 0.2) is None
 
 
 def test_auto_follows_a_refocus(photo):

@@ -20,7 +20,8 @@ _SHARP = np.ones((1, 1), np.float32)
 _SMALLEST = {"disk": 1.3, "motion": 3.0}
 # The share that zeros may leave of what the best smooth blur leaves unexplained. Scenes have stripes of
 # their own, such as fences and text, but hardly ever rings.
-_CONVINCING = {"disk": 0.9, "motion": 0.8}
+_CONVINCING = {"disk": 0.9, "motion": 0.65}
+_FAINT_STRIPES, _WIDTH_PER_LENGTH = 0.8, 0.06
 _SOFT_EDGE = 0.95
 _WIDTH_PER_RADIUS = (0.3, 0.75)
 _THIN_LINES = 1.3  # they read as narrower edges than steps do, by up to this factor
@@ -30,8 +31,8 @@ _STREAK_HINTS = 3
 _LONGEST_REST = 8  # looks without a search
 
 
-def identify(power: Row, width: float | None) -> Blur | None:
-    """From a picture's spectrum and the width of its edges. None stands for sharp."""
+def identify(power: Row, width_of_edges: Callable[[float | None], float | None]) -> Blur | None:
+    """From a picture's spectrum, and its edges across one angle or all. None stands for sharp."""
 
     @functools.cache
     def misfit(blur: Blur) -> float:
@@ -44,9 +45,13 @@ def identify(power: Row, width: float | None) -> Blur | None:
     convincing = [blur for blur in (disk, streak) if misfit(blur) < _CONVINCING[blur.kind] * misfit(smooth)]
     if convincing:
         return min(convincing, key=misfit)
+    # Fainter zeros are enough where the edges agree with them.
+    striped = misfit(streak) < _FAINT_STRIPES * misfit(smooth)
+    if striped and (width_of_edges(streak.angle) or 0) > _WIDTH_PER_LENGTH * streak.size:
+        return streak
+    width = width_of_edges(None)
     if width is None or width < _SOFT_EDGE:
         return None
-    # Faint rings are enough where the edges agree with them.
     if misfit(disk) < misfit(smooth) and _WIDTH_PER_RADIUS[0] < width / disk.size < _WIDTH_PER_RADIUS[1]:
         return disk
     sigma = min(smooth.size, _THIN_LINES * width)
@@ -94,13 +99,14 @@ class BlurTracker:
 
     def __call__(self, tiles: Row, power: Row) -> Blur | None:
         found = fit(power, self._blur.taps() if self._blur else _SHARP)
-        width = edge_width(tiles, math.sqrt(found.noise))
+        width_of_edges = functools.cache(functools.partial(edge_width, tiles, math.sqrt(found.noise)))
+        width = width_of_edges(None)
         self._rest -= 1
         changed = found.misfit > 1.2 * self._misfit or abs((width or 0) - self._width) > 0.1 * (
             1 + self._width
         )
         if changed or self._rest < 0:
-            blur = identify(power, width)
+            blur = identify(power, width_of_edges)
             if not _alike(blur, self._blur):
                 self._blur = blur
                 found = fit(power, blur.taps() if blur else _SHARP)
