@@ -25,4 +25,4 @@ streams:
 
   # A USB camera.
   # bench:
-  #   source: /dev/video0
+  #   source: {url: /dev/video0, size: 1280x720, fps: 30, format: mjpeg}

@@ -43,6 +43,9 @@ class Frame:
     time: float = 0.0
     """In seconds."""
     pixel_aspect: Fraction = Fraction(1)
+    primaries: int = 2
+    transfer: int = 2
+    """These two are numbered as in H.273, where 2 is unspecified. They are only passed on."""
 
     def __post_init__(self) -> None:
         # Kernels walk rows by pointer, so what they assume is enforced here.
@@ -114,12 +117,12 @@ class Frame:
         full_range = tagged_full or coloured or (grey and frame.color_range != ColorRange.MPEG)
         usual = "bt601" if full_range else _usual_matrix(frame.width, frame.height)
         matrix = _MATRIX_TAGS.get(frame.colorspace, usual)
-        time = frame.time or 0.0
+        time, tags = frame.time or 0.0, (int(frame.color_primaries), int(frame.color_trc))
         target = format_name(None if grey else subsampling, depth)
         if source.name.replace("yuvj", "yuv") != target:
             frame = _convert(frame, target, (matrix, full_range), (matrix, full_range))
         planes = tuple(_view(plane, depth) for plane in frame.planes)
-        return cls(planes, depth, subsampling, full_range, matrix, time)
+        return cls(planes, depth, subsampling, full_range, matrix, time, Fraction(1), *tags)
 
     def to_av(
         self, format: str | None = None, *, full_range: bool | None = None, matrix: str | None = None
@@ -137,6 +140,7 @@ class Frame:
         if wanted != colour or format not in (None, self.format):
             frame = _convert(frame, format or self.format, colour, wanted)
             frame.colorspace = _MATRICES[wanted[0]][0]
+        frame.color_primaries, frame.color_trc = self.primaries, self.transfer
         return frame
 
     @classmethod

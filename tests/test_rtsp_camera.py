@@ -1,5 +1,6 @@
 """The whole way through: GStreamer's RTSP server in, FFmpeg out."""
 
+import itertools
 import subprocess
 import time
 
@@ -49,7 +50,7 @@ def test_a_patch_shows_within_three_frames_and_nobody_reconnects(tmp_path, file)
         serving(tmp_path, f"rtsp://127.0.0.1:{cam.port}/h264", "--stage", "wallis:blend=0") as server,
         watch(f"{server.url}streams/main/{file}") as player,
     ):
-        seen = pictures(player)
+        seen = itertools.dropwhile(lambda picture: picture.mean() < 100, pictures(player))  # "no signal"
         assert all(next(seen).mean() > 100 for _ in range(10))
         asked = now()
         assert server.patch(f"{MAIN}/stages/wallis", json=BLACK_OUT).json()["blend"] == 1

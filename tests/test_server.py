@@ -149,6 +149,7 @@ def test_no_worker_outlives_the_server(tmp_path, ending):
     with serving(tmp_path, "--pipeline", "none") as server, server.stream("GET", "/streams/main/live.mp4"):
         server.wait(state="live")
         (worker,) = server.workers()
+        os.kill(worker, signal.SIGSTOP)  # even one that hangs
         server.process.send_signal(ending)
         server.process.wait(30)
         wait_for(lambda: not alive(worker))

@@ -3,7 +3,7 @@
 import json
 from typing import Annotated, Any
 
-from fastapi import Depends, FastAPI, Request
+from fastapi import Depends, FastAPI, HTTPException, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel
@@ -11,6 +11,8 @@ from pydantic import BaseModel
 from streamfilter.errors import Problem, SettingsError, StreamfilterError, UnknownName
 from streamfilter.service.stream import NoPicture
 from streamfilter.service.streams import Streams
+
+_LARGEST_BODY = 1_000_000
 
 
 class Error(BaseModel):
@@ -36,8 +38,13 @@ async def _streams(request: Request) -> Streams:
 
 async def _body(request: Request) -> dict[str, Any]:
     """JSON whatever the Content-Type says, since `curl -d` says otherwise."""
+    data = bytearray()
+    async for chunk in request.stream():
+        data += chunk
+        if len(data) > _LARGEST_BODY:
+            raise HTTPException(413, "A request can hold at most 1 MB.", {"Connection": "close"})
     try:
-        body = json.loads(await request.body())
+        body = json.loads(data)
         json.dumps(body, ensure_ascii=False).encode()  # half a surrogate pair could not be sent back
     except (ValueError, RecursionError):
         body = None

@@ -21,7 +21,7 @@ _ENTRY = StreamEntry.model_json_schema()
 
 class StreamInfo(BaseModel):
     name: str
-    source: str
+    source: str | dict[str, Any]
     pipeline: str | list[dict[str, Any]]
     status: Status
 

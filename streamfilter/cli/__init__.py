@@ -7,13 +7,14 @@ from typing import Annotated
 import typer
 
 from streamfilter import __version__
+from streamfilter.cli.probe import devices, probe
 from streamfilter.cli.process import process
 from streamfilter.cli.serve import serve
 from streamfilter.cli.stages import stages, warmup
 from streamfilter.errors import StreamfilterError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (serve, process, stages, warmup):
+for command in (serve, process, probe, devices, stages, warmup):
     app.command()(command)
 
 

@@ -1,9 +1,13 @@
 """Options that several commands take."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import typer
 
+from streamfilter.documents import validate
+from streamfilter.media.address import Address
+from streamfilter.media.options import DEVICE_FORMATS, SourceOptions
 from streamfilter.recipe import Recipe, load_pipeline, parse_stages
 
 SOURCE_HELP = "A URL, a file, a device (/dev/video0 or 0), - for standard input, or demo."
@@ -17,6 +21,26 @@ StageOption = Annotated[
         "--stage", "-s", metavar="NAME:KEY=VALUE,...", help="Add a stage, after those of --pipeline."
     ),
 ]
+
+
+TransportOption = Annotated[str, typer.Option(metavar="tcp|udp", help="Of RTSP.", rich_help_panel="Source")]
+SizeOption = Annotated[
+    str | None, typer.Option(metavar="WxH", help="Of a local camera.", rich_help_panel="Source")
+]
+FpsOption = Annotated[
+    float | None, typer.Option(help="Of a local camera, images, or a polled JPEG.", rich_help_panel="Source")
+]
+FormatOption = Annotated[
+    str | None,
+    typer.Option(metavar="|".join(DEVICE_FORMATS), help="Of a local camera.", rich_help_panel="Source"),
+]
+
+
+def chosen_address(
+    source: str, transport: str, size: str | None, fps: float | None, format: str | None
+) -> Address:
+    options = validate(SourceOptions, {"transport": transport, "size": size, "fps": fps, "format": format})
+    return replace(Address.parse(source), options=options)
 
 
 def chosen_recipe(pipeline: str | None, stages: list[str] | None) -> Recipe:

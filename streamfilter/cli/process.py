@@ -9,11 +9,11 @@ import typer
 from rich import progress
 from rich.console import Console
 
+from streamfilter.cli import options
 from streamfilter.cli.options import SOURCE_HELP, PipelineOption, StageOption, chosen_recipe
 from streamfilter.errors import SourceError, StreamfilterError
 from streamfilter.frame import Frame
 from streamfilter.media import demo
-from streamfilter.media.address import Address
 from streamfilter.media.source import open_source
 from streamfilter.media.writer import Destination
 from streamfilter.pipeline import Pipeline
@@ -33,9 +33,14 @@ def process(
     stage: StageOption = None,
     frames: Annotated[int | None, typer.Option(min=1, help="Stop after this many.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace DEST if it exists.")] = False,
+    transport: options.TransportOption = "tcp",
+    size: options.SizeOption = None,
+    fps: options.FpsOption = None,
+    format: options.FormatOption = None,
 ) -> None:
     """Filter every frame into a file. Ctrl-C ends the recording of a camera, and keeps it."""
-    address, destination = Address.parse(source), Destination(dest, overwrite)
+    address = options.chosen_address(source, transport, size, fps, format)
+    destination = Destination(dest, overwrite)
     if dest == "-" and sys.stdout.isatty():
         raise StreamfilterError(
             "Standard output is a terminal. Pipe the video into a player, or name a file."
@@ -43,12 +48,12 @@ def process(
     filtered = Pipeline(entry.to_mapping() for entry in chosen_recipe(pipeline, stage))
     frames = frames or (demo.PERIOD if address.kind == "demo" else None)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the partial file is removed
-    with open_source(address) as opened:
+    with open_source(address, destination.takes_sound) as opened:
         pictures: Iterable[Frame] = itertools.islice(opened.frames, frames)
         if address.kind in ("network", "device"):
             pictures = _until_stopped(pictures)
         total = min(filter(None, (frames, opened.length)), default=None)
-        destination.write(_with_progress(map(filtered, pictures), total), opened.rate)
+        destination.write(_with_progress(map(filtered, pictures), total), opened)
 
 
 def _until_stopped(frames: Iterable[Frame]) -> Iterator[Frame]:

@@ -3,9 +3,11 @@ from typing import Annotated
 
 import typer
 
+from streamfilter.cli import options
 from streamfilter.cli.options import SOURCE_HELP, PipelineOption, StageOption, chosen_recipe
 from streamfilter.errors import Problem, SettingsError
 from streamfilter.media.address import Address
+from streamfilter.media.container import first_of_sequence
 from streamfilter.media.faults import explain
 from streamfilter.recipe import preset_names
 from streamfilter.service.config import Config, ServerSettings, load_config
@@ -23,12 +25,17 @@ def serve(
     port: Annotated[
         int | None, typer.Option(min=0, max=65535, help="0 picks a free one.", show_default="8090")
     ] = None,
+    transport: options.TransportOption = "tcp",
+    size: options.SizeOption = None,
+    fps: options.FpsOption = None,
+    format: options.FormatOption = None,
 ) -> None:
     """Filter cameras live, and serve the result."""
     loaded = load_config(config) if config else Config()
     streams = dict(loaded.streams)
     if source is not None or not config:
-        streams["main"] = _main_stream("demo" if source is None else source, pipeline, stage)
+        address = options.chosen_address("demo" if source is None else source, transport, size, fps, format)
+        streams["main"] = _main_stream(address, pipeline, stage)
     elif pipeline or stage:
         raise SettingsError(
             Problem("", "--pipeline and --stage need a SOURCE. Streams in --config have their own.")
@@ -42,9 +49,9 @@ def serve(
     http.serve(Config(server, streams), lambda url: print(f"Open {url}", flush=True))
 
 
-def _main_stream(source: str, pipeline: str | None, stages: list[str] | None) -> StreamSettings:
-    address = Address.parse(source)
-    if address.kind == "file":  # a camera may come later, but a missing file is a typing error
+def _main_stream(address: Address, pipeline: str | None, stages: list[str] | None) -> StreamSettings:
+    # A camera may come later, but a missing file is a typing error.
+    if address.kind == "file" and first_of_sequence(address.location) is None:
         try:
             Path(address.location).stat()
         except OSError as error:

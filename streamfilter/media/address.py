@@ -8,6 +8,7 @@ from typing import Literal
 from urllib.parse import quote, unquote
 
 from streamfilter.errors import Problem, SettingsError
+from streamfilter.media.options import SourceOptions
 
 MASK = "***"
 SCHEMES = ("rtsp", "rtsps", "http", "https", "rtmp", "rtmps", "udp", "tcp")
@@ -26,6 +27,9 @@ class Address:
     """A path, or a URL without its user name and password."""
     username: str = ""
     password: str = field(default="", repr=False)
+    typed_password: str = field(default="", repr=False)
+    """The password before percent-decoding, if that changed it."""
+    options: SourceOptions = field(default_factory=SourceOptions)
 
     @classmethod
     def parse(cls, text: str) -> "Address":
@@ -54,7 +58,10 @@ class Address:
             raise SettingsError(Problem("source", f"must use one of these protocols: {', '.join(SCHEMES)}."))
         if scheme != "udp" and (at := _end_of_login(rest)) is not None:
             username, _, password = rest[:at].partition(":")
-            return cls("network", f"{scheme}://{rest[at + 1 :]}", _decoded(username), _decoded(password))
+            typed = password if password != _decoded(password) else ""
+            return cls(
+                "network", f"{scheme}://{rest[at + 1 :]}", _decoded(username), _decoded(password), typed
+            )
         if not re.match(rf"@?{_HOST}", rest) and scheme != "udp":
             raise SettingsError(
                 Problem("source", f"needs a host and port, as in {scheme}://192.0.2.10:554/path.")
@@ -62,7 +69,8 @@ class Address:
         return cls("network", f"{scheme}://{rest}")
 
     def with_login(self, username: str | None, password: str | None) -> "Address":
-        return replace(self, username=username or self.username, password=password or self.password)
+        given = replace(self, password=password, typed_password="") if password else self
+        return replace(given, username=username or self.username)
 
     @property
     def scheme(self) -> str:
@@ -72,6 +80,10 @@ class Address:
     def host(self) -> str:
         """With the port, if one is given."""
         return re.split(r"[/?#]", self.location.partition("://")[2])[0]
+
+    @property
+    def host_name(self) -> str:
+        return re.sub(r":\d*$", "", self.host).strip("@[]")
 
     def reveal(self) -> str:
         """The URL with its password, for FFmpeg alone."""

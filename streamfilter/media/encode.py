@@ -1,5 +1,6 @@
 """Frames to JPEG, PNG and H.264."""
 
+from dataclasses import replace
 from fractions import Fraction
 from typing import cast
 
@@ -7,7 +8,8 @@ import av
 import numpy as np
 from av.video.frame import PictureType
 
-from streamfilter.frame import Frame
+from streamfilter.frame import MAX_SIDE, Frame
+from streamfilter.stages.resize import resized
 
 CLOCK = 90_000  # ticks a second
 
@@ -23,10 +25,19 @@ def with_even_sides(frame: Frame) -> Frame:
     )
 
 
+def with_square_pixels(frame: Frame) -> Frame:
+    """For formats whose players know no others."""
+    if frame.pixel_aspect == 1:
+        return frame
+    width = min(max(round(frame.width * frame.pixel_aspect), 1), MAX_SIDE)
+    return replace(resized(frame, width, frame.height), pixel_aspect=Fraction(1))
+
+
 def configure(context: av.VideoCodecContext, picture: av.VideoFrame, pixel_aspect: Fraction) -> None:
     """Tell an encoder all that players need to know about pictures like this one."""
     context.width, context.height, context.pix_fmt = picture.width, picture.height, picture.format.name
     context.color_range, context.colorspace = picture.color_range, picture.colorspace
+    context.color_primaries, context.color_trc = picture.color_primaries, picture.color_trc
     context.sample_aspect_ratio = pixel_aspect
 
 

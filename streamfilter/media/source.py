@@ -1,38 +1,34 @@
 """Opens any source as frames."""
 
 import os
+import socket
 import sys
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
-import av
-import cv2
-from av.container import InputContainer
-
+from streamfilter.documents import validate
 from streamfilter.errors import SourceError
 from streamfilter.frame import Frame
 from streamfilter.media import demo
 from streamfilter.media.address import Address
-from streamfilter.media.faults import explain, subject
-
-_USUAL_RATE = Fraction(25)
-_TIMEOUT = 4.0  # FFmpeg gives up after twice this
-
-
-@dataclass(frozen=True)
-class Source:
-    frames: Iterator[Frame]
-    rate: Fraction
-    length: int | None = None
-    """In frames, where it is known. It can be an estimate."""
+from streamfilter.media.container import open_container
+from streamfilter.media.devices import open_with_opencv
+from streamfilter.media.faults import LoginRefused
+from streamfilter.media.opened import Source
+from streamfilter.media.options import SourceOptions
+from streamfilter.media.web_camera import open_web
 
 
-def read(source: str | os.PathLike[str] | int) -> Generator[Frame, None, None]:
-    """Every frame of a URL, a file, a device, `-` for standard input, or the endless `demo`."""
-    is_path = isinstance(source, os.PathLike)
-    return _frames_of(Address("file", str(source)) if is_path else Address.parse(str(source)))
+def read(source: str | os.PathLike[str] | int, **options: Any) -> Generator[Frame, None, None]:
+    """Every frame of a URL, a file, a device, `-` for standard input, or the endless `demo`.
+
+    The options are `transport`, `size`, `fps` and `format`.
+    """
+    address = Address("file", str(source)) if isinstance(source, os.PathLike) else Address.parse(str(source))
+    return _frames_of(replace(address, options=validate(SourceOptions, options)))
 
 
 def _frames_of(address: Address) -> Generator[Frame, None, None]:
@@ -41,84 +37,34 @@ def _frames_of(address: Address) -> Generator[Frame, None, None]:
 
 
 @contextmanager
-def open_source(address: Address) -> Iterator[Source]:
+def open_source(address: Address, with_sound: bool = False) -> Iterator[Source]:
     """Raises SourceError, when opening or while reading."""
+    with ExitStack() as stack:
+        try:
+            source = stack.enter_context(_opener(address, with_sound))
+        except LoginRefused:
+            if not address.typed_password:
+                raise
+            # What looked percent-encoded may have been meant as it stands.
+            source = stack.enter_context(
+                _opener(replace(address, password=address.typed_password), with_sound)
+            )
+        yield source
+
+
+def _opener(address: Address, with_sound: bool) -> AbstractContextManager[Source]:
     if address.kind == "demo":
-        yield Source(demo.frames(), Fraction(demo.RATE))
-    elif address.kind == "device" and sys.platform != "linux":
-        with _open_with_opencv(address) as source:
-            yield source
-    else:
-        with _open_container(address) as container:
-            if not container.streams.video:
-                raise SourceError(f"{subject(address)} has no video.")
-            stream = container.streams.video[0]
-            rates = (stream.average_rate, stream.guessed_rate)
-            rate = next((Fraction(str(rate)) for rate in rates if rate and 0 < rate <= 1000), _USUAL_RATE)
-            length = stream.frames or round((container.duration or 0) / av.time_base * rate)
-            yield Source(_decode(container, stream, rate, address), rate, length or None)
+        return nullcontext(Source(demo.frames(), Fraction(demo.RATE), "generated"))
+    if address.kind == "device" and sys.platform != "linux":
+        return open_with_opencv(address)
+    if address.kind == "network":
+        _resolve(address.host_name)
+    return (open_web if address.scheme.startswith("http") else open_container)(address, with_sound)
 
 
-def _open_container(address: Address) -> InputContainer:
-    target, format, options, timeout = f"file:{address.location}", None, {}, None
-    if address.kind == "stdin":
-        target = "pipe:0"
-    elif address.kind == "device":
-        target = f"/dev/video{address.location}" if address.location.isdecimal() else address.location
-        format, timeout = "v4l2", _TIMEOUT
-    elif address.kind == "network":
-        target, timeout = address.reveal(), _TIMEOUT
-        if address.scheme.startswith("rtsp"):
-            # The session describes its streams, so probing them would only delay the first frame.
-            options = {"rtsp_transport": "tcp", "probesize": "32", "analyzeduration": "0"}
+def _resolve(name: str) -> None:
+    """FFmpeg reports an unknown host as just an input error."""
     try:
-        return av.open(
-            target, "r", format, container_options=options, timeout=timeout, metadata_errors="ignore"
-        )
-    except (av.FFmpegError, OSError) as error:
-        fault = explain(error, address)
-    raise fault  # outside the handler, so that FFmpeg's error is not even its context
-
-
-def _decode(
-    container: InputContainer, stream: av.VideoStream, rate: Fraction, address: Address
-) -> Iterator[Frame]:
-    # Frame threads would each delay a live picture by one frame.
-    stream.thread_type = "AUTO" if address.kind == "file" else "SLICE"
-    aspect = Fraction(str(stream.sample_aspect_ratio or 1))
-    last: float | None = None
-    fault = None
-    try:
-        for packet in container.demux(stream):
-            try:
-                pictures = packet.decode()
-            except av.FFmpegError:
-                continue  # a corrupt packet costs only its own frames
-            for picture in pictures:
-                expected = 0.0 if last is None else last + 1 / rate
-                last = expected if picture.time is None else picture.time
-                yield replace(Frame.from_av(picture), time=last, pixel_aspect=aspect)
-    except (av.FFmpegError, OSError) as error:
-        fault = explain(error, address)
-    if fault or last is None:
-        raise fault or SourceError(f"{subject(address)} holds no video that can be read.")
-
-
-@contextmanager
-def _open_with_opencv(address: Address) -> Iterator[Source]:
-    """Local cameras on macOS and Windows."""
-    capture = cv2.VideoCapture(int(address.location)) if address.location.isdecimal() else cv2.VideoCapture()
-
-    def frames() -> Iterator[Frame]:
-        started = cv2.getTickCount()
-        while (result := capture.read())[0]:
-            time = (cv2.getTickCount() - started) / cv2.getTickFrequency()
-            yield replace(Frame.from_ndarray(result[1], "bgr24"), time=time)
-        raise SourceError(f"{subject(address)} stopped sending pictures.")
-
-    try:
-        if not capture.isOpened():
-            raise SourceError(f"{subject(address)} does not exist, or this program may not use it.")
-        yield Source(frames(), Fraction(round(max(capture.get(cv2.CAP_PROP_FPS), 0))) or _USUAL_RATE)
-    finally:
-        capture.release()
+        socket.getaddrinfo(name or None, 0)
+    except (socket.gaierror, UnicodeError):
+        raise SourceError(f"The host {name} is unknown. Check its spelling, or use its IP address.") from None

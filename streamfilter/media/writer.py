@@ -1,20 +1,24 @@
 """Writes frames to a video file, which gets its name only once it is whole."""
 
+import itertools
 import os
 import secrets
+import statistics
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
-from typing import cast
+from typing import BinaryIO, cast
 
 import av
 from av.container import OutputContainer
 
 from streamfilter.errors import StreamfilterError
 from streamfilter.frame import Frame
-from streamfilter.media.encode import CLOCK, configure, with_even_sides
+from streamfilter.media.encode import CLOCK, configure, with_even_sides, with_square_pixels
+from streamfilter.media.opened import Source, as_rate
+from streamfilter.media.sound import Track
 from streamfilter.stages.resize import resized
 
 
@@ -39,6 +43,30 @@ _FORMATS = {
 }
 
 
+class _Y4mSink:
+    """Puts the pixels' shape into the header, for which PyAV has no setting."""
+
+    def __init__(self, file: BinaryIO, aspect: Fraction) -> None:
+        self._file, self._field = file, b" A%d:%d " % (aspect.numerator, aspect.denominator)
+
+    def write(self, data: bytes) -> None:
+        self._file.write(data.replace(b" A0:0 ", self._field, 1) if self._field else data)
+        self._file.flush()
+        self._field = b""
+
+
+def _true_rate(frames: list[Frame], declared: Fraction) -> Fraction:
+    """The declared rate, unless the frames' times belie it."""
+    gaps = [after.time - before.time for before, after in itertools.pairwise(frames)]
+    if (
+        len(gaps) < 3
+        or 0.8 < statistics.median(gaps) * declared < 1.25
+        or 0.8 < statistics.mean(gaps) * declared < 1.25
+    ):
+        return declared
+    return as_rate(float(f"{1 / max(statistics.median(gaps), 1e-4):.3g}")) or declared
+
+
 class Destination:
     """Checks a DEST at once, so that a mistake in it costs no work."""
 
@@ -52,15 +80,22 @@ class Destination:
         if self._path:
             self._check(self._path)
 
-    def write(self, frames: Iterable[Frame], rate: Fraction) -> int:
-        """Returns the number of frames."""
-        options = {"strict": "unofficial"}  # Y4M with more than 8 bits
+    @property
+    def takes_sound(self) -> bool:
+        return self._format.container != "yuv4mpegpipe"
+
+    def write(self, frames: Iterable[Frame], source: Source) -> int:
+        """Write the frames with their source's sound. Returns the number of frames."""
+        frames, options = iter(frames), {"strict": "unofficial"}  # Y4M with more than 8 bits
         try:
-            with (
-                self._staged() as url,
-                av.open(url, "w", self._format.container, container_options=options) as container,
-            ):
-                return self._encode(container, frames, rate)
+            with self._staged() as file:
+                if not (start := list(itertools.islice(frames, 8))):
+                    raise StreamfilterError("The source ended before its first frame.")
+                sink = file if self.takes_sound else _Y4mSink(file, start[0].pixel_aspect)
+                rate, frames = _true_rate(start, source.rate), itertools.chain(iter(start), frames)
+                del start
+                with av.open(sink, "w", self._format.container, container_options=options) as container:
+                    return self._encode(container, frames, rate, source)
         except (av.FFmpegError, OSError) as error:
             name = self._path or "Standard output"
             raise StreamfilterError(f"{name} cannot be written: {error.strerror}.") from None
@@ -74,14 +109,15 @@ class Destination:
             raise StreamfilterError(f"{path} exists. Pass --overwrite to replace it.")
 
     @contextmanager
-    def _staged(self) -> Iterator[str]:
+    def _staged(self) -> Iterator[BinaryIO]:
         if self._path is None or self._path.is_fifo():
-            yield f"file:{self._path}" if self._path else "pipe:1"
+            with open(self._path or os.dup(1), "wb") as pipe:  # noqa: PTH123
+                yield pipe
             return
         partial = self._path.with_name(f".{self._path.name[:50]}.{secrets.token_hex(4)}.part")
-        partial.touch(exist_ok=False)
         try:
-            yield f"file:{partial}"
+            with partial.open("xb") as file:
+                yield file
         except BaseException:
             partial.unlink(missing_ok=True)
             raise
@@ -91,30 +127,47 @@ class Destination:
             raise StreamfilterError(f"{error} The result is in {partial}.") from None
         partial.replace(self._path)
 
-    def _encode(self, container: OutputContainer, frames: Iterable[Frame], rate: Fraction) -> int:
+    def _encode(
+        self, container: OutputContainer, frames: Iterator[Frame], rate: Fraction, source: Source
+    ) -> int:
         format = self._format
+        if format.container == "matroska":  # FFV1's header cannot be told the pixels' shape
+            frames = map(with_square_pixels, frames)
+        first = next(frames)
         # Y4M has one fixed rate, which it takes from the time base.
-        time_base = 1 / rate if format.container == "yuv4mpegpipe" else Fraction(1, CLOCK)
-        stream: av.VideoStream | None = None
-        first, last_pts, count = None, -1, 0
-        for count, frame in enumerate(frames, 1):  # noqa: B007
-            first = first or frame
-            frame = resized(frame, first.width, first.height)
-            picture = (with_even_sides(frame) if format.pixels else frame).to_av(
-                format.pixels or first.format,
-                full_range=first.full_range if format.full_range is None else format.full_range,
-                matrix=first.matrix,
+        time_base = Fraction(1, CLOCK) if self.takes_sound else 1 / rate
+        stream = cast(av.VideoStream, container.add_stream(format.codec, rate, options=dict(format.options)))
+        configure(stream.codec_context, self._picture(first, first), first.pixel_aspect)
+        stream.time_base = stream.codec_context.time_base = time_base
+        tracks = {audio.index: Track(container, audio) for audio in source.audio if self.takes_sound}
+
+        def write_sound() -> None:
+            while source.sound:
+                time, packet = source.sound.popleft()
+                tracks[packet.stream_index].write(time - first.time, packet)
+
+        last_pts, count = -1, 0
+        least_step = 1 if format.container not in ("matroska", "webm") else CLOCK // 1000
+        for frame in itertools.chain([first], frames):
+            picture = self._picture(frame, first)
+            last_pts = (
+                max(round((frame.time - first.time) / time_base), last_pts + least_step) if count else 0
             )
-            if stream is None:
-                stream = cast(
-                    av.VideoStream, container.add_stream(format.codec, rate, options=dict(format.options))
-                )
-                configure(stream.codec_context, picture, first.pixel_aspect)
-                stream.time_base = stream.codec_context.time_base = time_base
-            last_pts = max(round((frame.time - first.time) / time_base), last_pts + 1)
             picture.pts, picture.time_base = last_pts, time_base
             container.mux(stream.encode(picture))
-        if stream is None:
-            raise StreamfilterError("The source ended before its first frame.")
+            write_sound()
+            count += 1
         container.mux(stream.encode(None))
+        write_sound()
+        for track in tracks.values():
+            track.finish()
         return count
+
+    def _picture(self, frame: Frame, first: Frame) -> av.VideoFrame:
+        """A file keeps the size and format of its first frame."""
+        format, frame = self._format, resized(frame, first.width, first.height)
+        return (with_even_sides(frame) if format.pixels else frame).to_av(
+            format.pixels or first.format.replace("gray14", "gray16"),  # which Y4M lacks
+            full_range=first.full_range if format.full_range is None else format.full_range,
+            matrix=first.matrix,
+        )

@@ -8,33 +8,48 @@ from dataclasses import replace
 from streamfilter.errors import SourceError
 from streamfilter.frame import Frame
 from streamfilter.media.address import Address
+from streamfilter.media.encode import with_square_pixels
 from streamfilter.media.faults import LoginRefused, subject
+from streamfilter.media.opened import SILENCE, Source
 from streamfilter.media.source import open_source
 from streamfilter.service.messages import State
 
 log = logging.getLogger(__name__)
 
 # In seconds: the first wait and the longest. Cameras lock an account that is tried too often.
-_RETRY, _RETRY_LOGIN = (0.25, 3.0), (8.0, 300.0)
-# How far a source's clock may stray from ours before it is set again.
-_MOST_DRIFT = 0.5
+_RETRY, _RETRY_LOGIN = (0.25, 1.5), (8.0, 300.0)
+_MOST_DRIFT = 0.5  # how far a source's clock may stray from ours before it is set again
+_MOST_BACKLOG = 4.0  # how far decoding may fall behind a camera before it starts afresh
+_HUNG_AFTER = 60.0  # longer than all of FFmpeg's time-outs together
 
 
 class Capture:
-    """Calls `deliver` with every frame, its time moved to this machine's monotonic clock."""
+    """Calls `deliver` with every frame, in square pixels and timed by this machine's monotonic clock."""
 
     def __init__(self, address: Address, deliver: Callable[[Frame], None]) -> None:
         self._address, self._deliver = address, deliver
-        self._paced = address.kind in ("file", "demo", "stdin")
         self._last_time = 0.0
         self._failures = 0
-        self.condition: tuple[State, str | None] = ("connecting", None)
+        self._condition: tuple[State, str | None] = ("connecting", None)
+        self._due = time.monotonic()  # when the source should next be heard of
         self.frames = 0
+
+    @property
+    def condition(self) -> tuple[State, str | None]:
+        """Also right while a read blocks, as it can for ever on a pipe or a device."""
+        if self._condition[0] == "live" and time.monotonic() > self._due + SILENCE + 1:
+            return "reconnecting", f"{subject(self._address)} sends no pictures."
+        return self._condition
+
+    @property
+    def hung(self) -> bool:
+        return self._address.kind != "stdin" and time.monotonic() > self._due + _HUNG_AFTER
 
     def run(self) -> None:
         while True:
             try:
-                self._play()
+                with open_source(self._address) as source:
+                    self._play(source)
                 if self._address.kind != "file":
                     raise SourceError(f"{subject(self._address)} ended.")
             except SourceError as error:
@@ -43,30 +58,40 @@ class Capture:
                     return
                 first, longest = _RETRY_LOGIN if isinstance(error, LoginRefused) else _RETRY
                 self._enter("reconnecting", str(error))
-                time.sleep(min(first * 2 ** min(self._failures, 10), longest))
+                self._sleep(min(first * 2 ** min(self._failures, 10), longest))
                 self._failures += 1
 
-    def _play(self) -> None:
-        with open_source(self._address) as source:
-            interval = float(1 / source.rate)
-            offset = None
-            for frame in source.frames:
-                now = time.monotonic()
-                lead = 0.0 if offset is None else frame.time + offset - now
-                if offset is None or lead < -_MOST_DRIFT or lead > _MOST_DRIFT + self._paced * interval:
-                    offset = max(now, self._last_time + self._paced * interval) - frame.time
-                self._last_time = max(frame.time + offset, self._last_time + 0.001)
-                if self._paced:
-                    time.sleep(max(self._last_time - now, 0))
-                self.frames += 1
-                self._failures = 0
-                self._enter("live", None)
-                self._deliver(replace(frame, time=self._last_time))
+    def _play(self, source: Source) -> None:
+        interval, offset, backlog = float(1 / source.rate), None, 0.0
+        since, busy_since = time.monotonic(), time.thread_time()
+        for frame in source.frames:
+            now = time.monotonic()
+            lead = 0.0 if offset is None else frame.time + offset - now
+            if offset is None or lead < -_MOST_DRIFT or (source.realtime and lead > _MOST_DRIFT):
+                offset = max(now, self._last_time + (0 if source.realtime else interval)) - frame.time
+                # Falling behind while idle is only a camera's slow clock.
+                busy = time.thread_time() - busy_since > 0.4 * (now - since)
+                backlog = backlog - lead if source.realtime and busy else 0.0
+                since, busy_since = now, time.thread_time()
+                if backlog > _MOST_BACKLOG:
+                    raise SourceError(f"{subject(self._address)} sends more than this machine can decode.")
+            self._last_time = max(frame.time + offset, self._last_time + 0.001)
+            if not source.realtime:
+                self._sleep(self._last_time - now)
+            self._due = time.monotonic() + (interval if self._address.options.fps else 0)
+            self.frames += 1
+            self._failures = 0
+            self._enter("live", None)
+            self._deliver(replace(with_square_pixels(frame), time=self._last_time))
+
+    def _sleep(self, seconds: float) -> None:
+        self._due = time.monotonic() + seconds
+        time.sleep(max(seconds, 0))
 
     def _enter(self, state: State, error: str | None) -> None:
         """Logs changes only, so that a camera that is off all night takes one line."""
-        if (state, error) != self.condition:
-            self.condition = (state, error)
+        if (state, error) != self._condition:
+            self._condition = (state, error)
             if error is None:
                 log.info("Receiving %s", self._address)
             else:

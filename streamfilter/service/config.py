@@ -10,7 +10,7 @@ from pydantic import Field
 
 from streamfilter.documents import Settings, read_yaml, validate
 from streamfilter.errors import Problem, SettingsError
-from streamfilter.service.settings import StreamSettings, check_name
+from streamfilter.service.settings import StreamSettings, check_count, check_name
 
 
 class ServerSettings(Settings):
@@ -34,6 +34,7 @@ def load_config(path: Path) -> Config:
     document = read_yaml(path)
     try:
         file = validate(_File, _with_variables(document))
+        check_count(len(file.streams))
     except SettingsError as error:
         raise SettingsError(*error.problems, origin=str(path)) from None
     streams: dict[str, StreamSettings] = {}

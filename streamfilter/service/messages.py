@@ -24,6 +24,8 @@ class Open:
     """The first command, and the only one of its kind: another source gets another worker."""
 
     address: Address
+    sizes: dict[View, tuple[int, int]] = field(default_factory=dict)
+    """Of the pictures that viewers last got, so that "no signal" can have the same."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,8 @@ class Status:
     state: State = "connecting"
     error: str | None = None
     """The cause, in plain words."""
+    warning: str | None = None
+    """Says so when frames are being dropped."""
     compiling: bool = False
     """Kernels are being loaded, or on the first run compiled, for a pipeline that has yet to start."""
     width: int | None = None

@@ -20,6 +20,11 @@ class Newest(Generic[Item]):
             self._item = item
             self._changed.notify()
 
+    def wait(self, timeout: float) -> bool:
+        """Whether there is an item to take by then."""
+        with self._changed:
+            return self._changed.wait_for(lambda: self._item is not None, timeout)
+
     def take(self) -> Item:
         with self._changed:
             while self._item is None:

@@ -7,7 +7,6 @@ import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
-from streamfilter.media.address import Address
 from streamfilter.service import messages
 from streamfilter.service.worker_main import LENGTH, pack
 
@@ -29,9 +28,9 @@ class WorkerProcess:
 
 
 @asynccontextmanager
-async def start_worker(address: Address) -> AsyncIterator[WorkerProcess]:
+async def start_worker(command: messages.Open) -> AsyncIterator[WorkerProcess]:
     """The address goes through the pipe: a command line is public, and it may hold a password."""
-    inherited = [os.dup(0)] if address.kind == "stdin" else []
+    inherited = [os.dup(0)] if command.address.kind == "stdin" else []
     try:
         process = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-m", "streamfilter.service.worker_main", *map(str, inherited)),
@@ -45,7 +44,7 @@ async def start_worker(address: Address) -> AsyncIterator[WorkerProcess]:
             os.close(descriptor)
     try:
         worker = WorkerProcess(process)
-        worker.send(messages.Open(address))
+        worker.send(command)
         yield worker
     finally:
         with suppress(ProcessLookupError):

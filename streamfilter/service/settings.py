@@ -10,10 +10,13 @@ from pydantic import Field
 from streamfilter.documents import Settings, validate
 from streamfilter.errors import Problem, SettingsError
 from streamfilter.media.address import MASK, Address
+from streamfilter.media.options import SourceOptions
 from streamfilter.recipe import Recipe, load_preset, parse_stages
 
+MAX_STREAMS = 256
 
-class SourceEntry(Settings):
+
+class SourceEntry(SourceOptions):
     url: str = Field(description="A URL, a file, a device or `demo`.", coerce_numbers_to_str=True)
     username: str | None = None
     password: str | None = Field(None, repr=False)
@@ -21,7 +24,7 @@ class SourceEntry(Settings):
 
 class StreamEntry(Settings):
     source: str | int | dict[str, Any] = Field(
-        description="A URL, a file, a device or `demo`; or `{url, username, password}`.",
+        description="A URL, a file, a device or `demo`; or a mapping with `url`, a login and options.",
         json_schema_extra={"allowed": "a URL, a file, a device or demo, or a mapping with url"},
     )
     pipeline: str | list[Any] = Field(
@@ -53,10 +56,17 @@ class StreamSettings:
     def to_mapping(self) -> dict[str, Any]:
         """With the password hidden."""
         stages = [entry.to_mapping(defaults=False) for entry in self.recipe]
-        return {"source": str(self.address), "pipeline": self.preset or stages}
+        options = self.address.options.model_dump(exclude_defaults=True)
+        source = {"url": str(self.address), **options} if options else str(self.address)
+        return {"source": source, "pipeline": self.preset or stages}
 
     def with_recipe(self, recipe: Recipe) -> "StreamSettings":
         return self if recipe == self.recipe else replace(self, recipe=recipe, preset=None)
+
+
+def check_count(count: int) -> None:
+    if count > MAX_STREAMS:
+        raise SettingsError(Problem("streams", f"can number at most {MAX_STREAMS} on one server."))
 
 
 def check_name(name: str) -> str:
@@ -71,9 +81,10 @@ def _parse_source(source: str | int | Mapping[str, Any], current: Address | None
         entry = validate(SourceEntry, source if isinstance(source, Mapping) else {"url": source})
     except SettingsError as error:
         raise error.under("source") from None
-    if current and entry == SourceEntry(url=str(current)):
-        return current
-    address = Address.parse(entry.url).with_login(entry.username, entry.password)
+    options = SourceOptions(**entry.model_dump(include=set(SourceOptions.model_fields)))
+    if current and (entry.url, entry.username, entry.password) == (str(current), None, None):
+        return replace(current, options=options)
+    address = replace(Address.parse(entry.url).with_login(entry.username, entry.password), options=options)
     if address.password == MASK or f"={MASK}" in address.location:
         raise SettingsError(Problem("source", "has changed, so its password must be given again."))
     return address

@@ -19,7 +19,9 @@ from streamfilter.service.viewer import Viewer
 log = logging.getLogger(__name__)
 
 _SNAPSHOT_TIMEOUT = 10.0
-_RESTART = (0.25, 30.0)  # the first wait and the longest, in seconds
+_RESTART = (0.25, 5.0)  # the first wait and the longest, in seconds
+# A worker reports four times a second. Its start, on a busy machine, may take much longer.
+_HUNG_AFTER, _START_TIMEOUT = 5.0, 60.0
 
 
 class NoPicture(StreamfilterError):
@@ -35,6 +37,7 @@ class Stream:
         self._viewers: dict[Rendition, set[Viewer]] = {}
         self._snapshots: dict[int, asyncio.Future[bytes | None]] = {}
         self._snapshot_ids = itertools.count()
+        self._sizes: dict[View, tuple[int, int]] = {}
         self._closed = False
         self._supervisor = asyncio.create_task(self._supervise(None))
 
@@ -103,6 +106,8 @@ class Stream:
                 await self._run_worker()
             except EOFError:
                 cause = "The worker stopped unexpectedly."
+            except TimeoutError:
+                cause = "The worker hung."
             except OSError as error:
                 cause = f"The worker cannot be started: {error.strerror}."
             delay = _RESTART[0] if time.monotonic() - started > 10 else min(2 * delay, longest)
@@ -111,12 +116,14 @@ class Stream:
             await asyncio.sleep(delay)
 
     async def _run_worker(self) -> None:
-        async with start_worker(self.settings.address) as self._worker:
+        async with start_worker(messages.Open(self.settings.address, self._sizes)) as self._worker:
             try:
                 self._configure()
                 self._send(messages.Encode(frozenset(self._viewers)))
-                while True:
-                    self._dispatch(await self._worker.receive())
+                async with asyncio.timeout(_START_TIMEOUT) as patience:
+                    while True:
+                        self._dispatch(await self._worker.receive())
+                        patience.reschedule(asyncio.get_running_loop().time() + _HUNG_AFTER)
             finally:
                 self._worker = None
                 while self._snapshots:
@@ -125,6 +132,7 @@ class Stream:
     def _dispatch(self, report: messages.Report) -> None:
         match report:
             case messages.Packet():
+                self._sizes[report.rendition.view] = (report.width, report.height)
                 for viewer in self._viewers.get(report.rendition, ()):
                     viewer.offer(report)
             case messages.Status():

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Iterator
 
 from streamfilter.errors import UnknownName
-from streamfilter.service.settings import StreamSettings, check_name
+from streamfilter.service.settings import StreamSettings, check_count, check_name
 from streamfilter.service.stream import Stream
 
 
@@ -27,6 +27,7 @@ class Streams:
         if name in self._streams:
             self._streams[name].apply(settings)
         else:
+            check_count(len(self._streams) + 1)
             self._streams[name] = Stream(check_name(name), settings)
         return self._streams[name]
 

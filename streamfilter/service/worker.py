@@ -1,6 +1,7 @@
 """One stream's work: a thread each to capture, filter and encode, joined by queues of one."""
 
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -8,7 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-from streamfilter.errors import SettingsError
+from streamfilter.errors import SettingsError, StreamfilterError
 from streamfilter.frame import Frame
 from streamfilter.media import encode
 from streamfilter.media.views import render
@@ -22,6 +23,9 @@ from streamfilter.stages.registry import stage_types
 log = logging.getLogger(__name__)
 
 _STATUS_INTERVAL = 0.25
+_NO_SIGNAL_INTERVAL = 0.25
+# In seconds, before a stage counts as hung. Nobody knows how long new settings will take.
+_LEAST_PATIENCE, _FIRST_FRAME_PATIENCE = 8.0, 120.0
 _SNAPSHOT_PATIENCE = 6.0  # how long a snapshot waits for a frame that shows the latest settings
 
 
@@ -45,7 +49,7 @@ class Worker:
         self._pipeline = Pipeline(
             on_error=lambda id, error: log.error("%s is bypassed: %s", id, error), live=True
         )
-        self._renditions = Renditions()
+        self._renditions = Renditions(command.sizes)
         self._snapshots = ThreadPoolExecutor(1, "snapshot")
         self._reporting = threading.Lock()
         self._ready = threading.Event()
@@ -53,6 +57,10 @@ class Worker:
         self._latest: _Filtered | None = None
         self._wanted_revision = self._revision = self._frames_out = 0
         self._recent: deque[tuple[float, float]] = deque(maxlen=60)  # when a frame was done, and its delay
+        self._counts: deque[tuple[int, int]] = deque(maxlen=12)  # dropped and delivered, at the last reports
+        self._warning: str | None = None
+        self._has_warned = False
+        self._hung_at = math.inf
         for loop in (self._capture.run, self._configure, self._filter, self._encode, self._keep_reporting):
             threading.Thread(target=loop, name=loop.__name__, daemon=True).start()
 
@@ -88,10 +96,18 @@ class Worker:
     def _filter(self) -> None:
         self._ready.wait()
         self._captured.replaced = 0  # frames that came before the pipeline was ready are no sign of overload
+        took = 0.0
         while True:
             frame, arrived = self._captured.take()
             revision = self._revision
+            known = self._latest and (self._latest.revision, self._latest.original.layout) == (
+                revision,
+                frame.layout,
+            )
+            started = time.monotonic()
+            self._hung_at = started + (max(_LEAST_PATIENCE, 5 * took) if known else _FIRST_FRAME_PATIENCE)
             filtered = _Filtered(frame, self._pipeline(frame), arrived, revision)
+            self._hung_at, took = math.inf, time.monotonic() - started
             with self._new_picture:
                 self._latest = filtered
                 self._new_picture.notify_all()
@@ -99,6 +115,11 @@ class Worker:
 
     def _encode(self) -> None:
         while True:
+            if not self._filtered.wait(_NO_SIGNAL_INTERVAL):
+                if self._capture.condition[0] != "live" or self._latest is None:
+                    for packet in self._renditions.encode_no_signal(time.monotonic()):
+                        self._send(packet)
+                continue
             filtered = self._filtered.take()
             for packet in self._renditions.encode(filtered.original, filtered.result):
                 self._send(packet)
@@ -124,8 +145,26 @@ class Worker:
 
     def _keep_reporting(self) -> None:
         while True:
+            if self._capture.hung or time.monotonic() > self._hung_at:
+                raise StreamfilterError("Reading the source hung." if self._capture.hung else "A stage hung.")
+            self._watch_drops()
             self._report()
             time.sleep(_STATUS_INTERVAL)
+
+    def _dropped(self) -> int:
+        return self._captured.replaced + self._filtered.replaced if self._latest else 0
+
+    def _watch_drops(self) -> None:
+        self._counts.append((self._dropped(), self._frames_out))
+        dropped, delivered = (now - then for then, now in zip(self._counts[0], self._counts[-1], strict=True))
+        share = dropped / max(dropped + delivered, 1)
+        # It takes more to raise the warning than to keep it, so that it does not flicker.
+        overloaded = dropped > 3 and share > (0.02 if self._warning else 0.1)
+        warning = f"The pipeline is too slow for this source, and drops {share:.0%} of its frames."
+        if overloaded and not self._has_warned:
+            self._has_warned = True
+            log.warning("%s", warning)
+        self._warning = warning if overloaded else None
 
     def _report(self) -> None:
         with self._reporting:  # or an older status could overtake a newer one
@@ -140,13 +179,14 @@ class Worker:
         return messages.Status(
             state=state,
             error=error,
+            warning=self._warning,
             compiling=self._revision < self._wanted_revision,
             width=latest.result.width if latest else None,
             height=latest.result.height if latest else None,
             fps=round((len(recent) - 1) / max(recent[-1][0] - recent[0][0], 1e-3), 1) if timed else 0.0,
             frames_in=self._capture.frames,
             frames_out=self._frames_out,
-            dropped=self._captured.replaced + self._filtered.replaced if latest else 0,
+            dropped=self._dropped(),
             latency_ms=round(1000 * sum(delay for _, delay in recent) / len(recent), 1) if timed else 0.0,
             stages=self._pipeline.status(),
         )

@@ -1,5 +1,7 @@
 """The program that a worker process runs. Its standard input and output are the line to the server."""
 
+import contextlib
+import ctypes
 import logging
 import os
 import pickle
@@ -7,11 +9,14 @@ import signal
 import struct
 import sys
 import threading
+from pathlib import Path
 
+from streamfilter.errors import StreamfilterError
 from streamfilter.service import messages
 from streamfilter.service.worker import Worker
 
 LENGTH = struct.Struct("!I")
+_SET_PARENT_DEATH_SIGNAL = 1
 
 
 def pack(message: messages.Command | messages.Report) -> bytes:
@@ -50,12 +55,24 @@ class _Line(logging.Handler):
 
 def _die(failure: threading.ExceptHookArgs) -> None:
     """A worker without one of its threads is of no use. The server starts another."""
-    logging.critical("The worker failed.", exc_info=failure.exc_value)
+    if isinstance(failure.exc_value, StreamfilterError):
+        logging.critical("%s", failure.exc_value)
+    else:
+        logging.critical("The worker failed.", exc_info=failure.exc_value)
     os._exit(1)
+
+
+def _serve_the_server() -> None:
+    """On Linux: die with the server even when hung, and be the one to go when memory runs out."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
+        with contextlib.suppress(OSError):
+            Path("/proc/self/oom_score_adj").write_text("500")
 
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the server's to handle
+    _serve_the_server()
     line = _Line(int(sys.argv[1]) if sys.argv[1:] else None)
     logging.basicConfig(handlers=[line], format="%(message)s", level=logging.INFO)
     threading.excepthook = _die

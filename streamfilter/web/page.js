@@ -13,12 +13,12 @@ function play(name) {
   for (const link of document.querySelectorAll("[data-file]")) link.href = base + link.dataset.file;
 }
 
-function describe({ state, error, compiling, width, height, fps, stages }) {
+function describe({ state, error, warning, compiling, width, height, fps, stages }) {
   if (error) return error;
   if (compiling) return "Compiling kernels for this CPU. This happens once…";
   if (state !== "live") return "Connecting…";
   const times = stages.filter((stage) => stage.enabled).map((stage) => `${stage.id} ${stage.error ?? `${stage.time_ms} ms`}`);
-  return [`${width}×${height}`, `${fps} frames/s`, ...times].join(" · ");
+  return [`${width}×${height}`, `${fps} frames/s`, ...times, warning].filter(Boolean).join(" · ");
 }
 
 async function refresh() {

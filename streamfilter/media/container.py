@@ -1,0 +1,241 @@
+"""Sources that FFmpeg reads: files, pipes, V4L2 and network streams."""
+
+import logging
+import math
+import re
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+import av
+from av.container import InputContainer
+
+from streamfilter.errors import SourceError
+from streamfilter.frame import MAX_PIXELS, MAX_SIDE, Frame
+from streamfilter.media.address import Address
+from streamfilter.media.faults import explain, subject, too_large
+from streamfilter.media.opened import SILENCE, USUAL_RATE, Packet, Source, as_rate
+from streamfilter.media.options import DEVICE_FORMATS
+from streamfilter.media.presentation import Deinterlacer, upright
+from streamfilter.media.timeline import Timeline
+
+log = logging.getLogger(__name__)
+
+# The decoder refuses more before it takes the memory. The surplus is for its padding.
+DECODER_LIMIT = {"max_pixels": str(MAX_PIXELS * 17 // 16)}
+
+_OPEN_TIMEOUT = 5.0
+_PREDICTIVE = ("h264", "hevc", "mpeg2video", "mpeg4")
+_MOST_FRAMES_TO_KEYFRAME = 300  # some streams renew themselves bit by bit, and have none
+_MOST_WAITING_SOUND = 2000  # packets
+_NUMBER = re.compile(r"%0?(\d*)d")
+
+
+@contextmanager
+def open_container(address: Address, with_sound: bool) -> Iterator[Source]:
+    with _open(address) as container:
+        pictures = [
+            s for s in container.streams.video if not s.disposition & av.stream.Disposition.attached_pic
+        ]
+        if not pictures:
+            raise SourceError(f"{subject(address)} has no video.")
+        stream = max(pictures, key=lambda s: s.width * s.height if s.codec_context else 0)
+        if not stream.codec_context:
+            raise SourceError(f"{subject(address)} uses a codec that cannot be decoded.")
+        if max(stream.width, stream.height) > MAX_SIDE or stream.width * stream.height > MAX_PIXELS:
+            raise too_large(address, stream.width, stream.height)
+        reader = _Reader(container, stream, address, with_sound)
+        yield Source(
+            reader.frames(),
+            reader.rate,
+            stream.codec_context.codec.canonical_name,
+            stream.frames or round(reader.duration * reader.rate) or None,
+            realtime=address.kind == "device"
+            or address.scheme in ("rtsp", "rtsps", "rtmp", "rtmps", "udp", "tcp"),
+            audio=reader.audio,
+            sound=reader.sound,
+        )
+
+
+def first_of_sequence(pattern: str) -> int | None:
+    """The lowest number of the files that a name such as frame%04d.png stands for."""
+    path = Path(pattern)
+    parts = _NUMBER.split(path.name)
+    if len(parts) != 3 or path.exists() or not path.parent.is_dir():
+        return None
+    names = re.compile(rf"{re.escape(parts[0])}(\d{{{parts[1] or 1},9}}){re.escape(parts[2])}")
+    return min(
+        (int(found[1]) for file in path.parent.iterdir() if (found := names.fullmatch(file.name))),
+        default=None,
+    )
+
+
+def _silence(address: Address) -> float:
+    """How long a source may pause. HLS does so between its segments."""
+    return 5 * SILENCE if address.scheme.startswith("http") else SILENCE
+
+
+def _open(address: Address) -> InputContainer:
+    target, format, options = _how_to_open(address)
+    read_timeout = _silence(address) / (2 if address.scheme.startswith("rtsp") else 1)  # RTSP waits twice
+    timeout = (_OPEN_TIMEOUT, read_timeout) if address.kind in ("network", "device") else None
+    started = time.monotonic()
+    try:
+        return av.open(
+            target,
+            "r",
+            format,
+            DECODER_LIMIT,
+            container_options=options,
+            timeout=timeout,
+            metadata_errors="ignore",
+        )
+    except (av.FFmpegError, OSError) as error:
+        # FFmpeg can report an interrupted handshake as invalid data.
+        overdue = timeout and time.monotonic() - started >= _OPEN_TIMEOUT
+        fault = explain(TimeoutError() if overdue else error, address)
+    raise fault  # outside the handler, so that FFmpeg's error is not even its context
+
+
+def _how_to_open(address: Address) -> tuple[str, str | None, dict[str, str]]:
+    """FFmpeg's URL, format and options."""
+    wanted = address.options
+    rate = {"framerate": f"{wanted.fps:g}"} if wanted.fps else {}
+    if address.kind == "stdin":
+        return "pipe:0", None, {}
+    if address.kind == "device":
+        mode = {"video_size": wanted.size, "input_format": wanted.format and DEVICE_FORMATS[wanted.format][0]}
+        path = f"/dev/video{address.location}" if address.location.isdecimal() else address.location
+        return path, "v4l2", rate | {key: value for key, value in mode.items() if value}
+    if address.kind == "file":
+        if (first := first_of_sequence(address.location)) is None:
+            return f"file:{address.location}", None, {"pattern_type": "none", **rate}
+        folder, name = Path(address.location).parent, Path(address.location).name
+        return f"file:{str(folder).replace('%', '%%')}/{name}", "image2", {"start_number": str(first), **rate}
+    # Cameras sign their own certificates.
+    options = {"tls_verify": "0", "analyzeduration": "500000"}
+    if address.scheme.startswith("rtsp"):
+        # The session describes its streams, so probing them would only delay the first frame.
+        options |= {"rtsp_transport": wanted.transport, "probesize": "32", "analyzeduration": "0"}
+    if address.scheme == "udp" or wanted.transport == "udp":
+        options |= {"buffer_size": str(4 << 20), "overrun_nonfatal": "1"}
+    return address.reveal(), None, options
+
+
+class _Reader:
+    def __init__(
+        self, container: InputContainer, stream: av.VideoStream, address: Address, with_sound: bool
+    ) -> None:
+        self._container, self._stream, self._address = container, stream, address
+        self._is_camera = address.kind in ("network", "device")
+        # Frame threads would each delay a live picture by one frame.
+        stream.thread_type = "AUTO" if address.kind == "file" else "SLICE"
+        stream.codec_context.options = {**stream.codec_context.options, **DECODER_LIMIT}
+        # A stream without timestamps is given an average of 25; its codec knows better.
+        rates = [stream.average_rate, stream.guessed_rate][:: 1 if stream.start_time is not None else -1]
+        self.rate = next((as_rate(float(rate)) for rate in rates if rate and 0 < rate < 10_000), USUAL_RATE)
+        self.duration = (container.duration or 0) / av.time_base
+        self.audio = [s for s in container.streams.audio if s.codec_context]
+        self.sound: deque[tuple[float, Packet]] = deque()
+        self._unplaced: deque[tuple[float, Packet]] = deque()
+        self._sound_time = -math.inf
+        self._wanted_audio = {s.index for s in self.audio} if with_sound else set()
+        may_jump = self._is_camera or bool(
+            av.format.Flags(container.format.flags) & av.format.Flags.ts_discont
+        )
+        self._timeline = Timeline(float(1 / self.rate), may_jump)
+        self._spoiled = 0
+        self._read_until = 0.0
+
+    def frames(self) -> Iterator[Frame]:
+        deinterlacer, count = Deinterlacer(), 0
+        for picture in self._pictures():
+            for progressive in deinterlacer(picture):
+                count += 1
+                yield self._frame(progressive)
+        for progressive in deinterlacer.flush():
+            count += 1
+            yield self._frame(progressive)
+        self._place_sound(math.inf)
+        if not count:
+            raise SourceError(f"{subject(self._address)} holds no video that can be read.")
+        if not self._is_camera:
+            self._warn_of_damage(count)
+
+    def _frame(self, picture: av.VideoFrame) -> Frame:
+        if max(picture.width, picture.height) > MAX_SIDE or picture.width * picture.height > MAX_PIXELS:
+            raise too_large(self._address, picture.width, picture.height)
+        aspect = self._stream.sample_aspect_ratio or self._stream.codec_context.sample_aspect_ratio or 1
+        frame = upright(picture, as_rate(float(aspect)) if 0.1 < aspect < 10 else Fraction(1))
+        frame = replace(frame, time=self._timeline(picture.time))
+        self._place_sound(frame.time + self._timeline.interval)
+        return frame
+
+    def _pictures(self) -> Iterator[av.VideoFrame]:
+        """From the first keyframe on, since what comes before it is a grey smear."""
+        to_skip = _MOST_FRAMES_TO_KEYFRAME if self._stream.codec_context.name in _PREDICTIVE else 0
+        fault, shown, silence = None, False, _silence(self._address)
+        last_packet = last_picture = time.monotonic()
+        try:
+            for packet in self._container.demux():
+                self._note(packet)
+                if packet.stream is self._stream:
+                    for picture in self._decode(packet):
+                        to_skip = 0 if picture.key_frame else max(to_skip - 1, 0)
+                        if not to_skip:
+                            yield picture
+                            shown, last_picture = True, time.monotonic()
+                    last_packet = time.monotonic()
+                # Sound keeps FFmpeg's own timer from firing, and so do packets that no longer decode.
+                patience = silence if shown else 5 * SILENCE
+                if self._is_camera and time.monotonic() > min(last_packet + silence, last_picture + patience):
+                    raise SourceError(f"{subject(self._address)} is connected, but sends no pictures.")
+        except (av.FFmpegError, OSError) as error:
+            if self._is_camera or not shown:
+                fault = explain(error, self._address)
+            else:  # a file gives what it holds
+                self._spoiled += 1
+                yield from self._decode(None)
+        if fault:
+            raise fault
+
+    def _note(self, packet: Packet) -> None:
+        if packet.pts is None or not packet.size:
+            return
+        start = float(packet.pts * packet.time_base)
+        self._read_until = max(self._read_until, start + float((packet.duration or 0) * packet.time_base))
+        if packet.stream.index in self._wanted_audio:
+            self._unplaced.append((start, packet))
+
+    def _place_sound(self, until: float) -> None:
+        """Sound is read ahead of the picture, so after a jump it waits for the picture's new offset."""
+        while self._unplaced:
+            start, packet = self._unplaced[0]
+            place = start + self._timeline.offset
+            fell_back, can_wait = place < self._sound_time - 0.5, len(self._unplaced) < _MOST_WAITING_SOUND
+            if (place > until or fell_back) and can_wait and until < math.inf:
+                return
+            self._unplaced.popleft()
+            if not fell_back:
+                self._sound_time = place
+                self.sound.append((place, packet))
+
+    def _decode(self, packet: Packet | None) -> list[av.VideoFrame]:
+        try:
+            pictures = self._stream.codec_context.decode(packet)
+        except av.FFmpegError:
+            self._spoiled += 1  # a corrupt packet costs only its own frames
+            return []
+        self._spoiled += bool(packet is not None and packet.is_corrupt)
+        return pictures
+
+    def _warn_of_damage(self, count: int) -> None:
+        who, slack = subject(self._address), 0.25 + 2 * self._timeline.interval
+        if self._read_until and self._read_until < self.duration - slack:
+            log.warning("%s is cut short: it holds %.1f s of %.1f s.", who, self._read_until, self.duration)
+        elif self._spoiled:
+            log.warning("%s is damaged or cut short. %d frames could be read.", who, count)

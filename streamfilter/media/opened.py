@@ -1,0 +1,39 @@
+"""A source that has been opened."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import av
+
+from streamfilter.frame import Frame
+
+if TYPE_CHECKING:
+    Packet = av.Packet[Any]
+else:
+    Packet = av.Packet
+
+USUAL_RATE = Fraction(25)
+SILENCE = 6.0
+"""Seconds without a picture after which a camera counts as gone."""
+
+
+@dataclass(frozen=True)
+class Source:
+    frames: Iterator[Frame]
+    rate: Fraction
+    """As declared, which can be false."""
+    codec: str
+    length: int | None = None
+    """In frames, where it is known. It can be an estimate."""
+    realtime: bool = False
+    """Frames come when they happen. Others come as fast as they are read, and a server must pace them."""
+    audio: Sequence[av.AudioStream] = ()
+    sound: deque[tuple[float, Packet]] = field(default_factory=deque)
+    """If asked for: the packets up to the last frame, each with its time on the frames' clock."""
+
+
+def as_rate(value: float) -> Fraction:
+    return Fraction(value).limit_denominator(1001)

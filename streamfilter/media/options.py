@@ -1,0 +1,33 @@
+"""How a source is opened, beyond its address."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from streamfilter.documents import Settings
+
+# FFmpeg's names for a local camera's formats, and V4L2's.
+DEVICE_FORMATS = {
+    "mjpeg": ("mjpeg", "MJPG"),
+    "h264": ("h264", "H264"),
+    "yuyv": ("yuyv422", "YUYV"),
+    "nv12": ("nv12", "NV12"),
+    "gray": ("gray", "GREY"),
+    "gray16": ("gray16le", "Y16 "),
+}
+
+
+class SourceOptions(Settings):
+    transport: Literal["tcp", "udp"] = Field("tcp", description="Of RTSP.")
+    size: str | None = Field(
+        None,
+        pattern=r"^[1-9]\d{0,3}x[1-9]\d{0,3}$",
+        json_schema_extra={"allowed": "a width and a height, as in 1280x720"},
+        description="Of a local camera.",
+    )
+    fps: float | None = Field(
+        None, ge=0.01, le=1000, description="Of a local camera, images, or a polled JPEG."
+    )
+    format: Literal["mjpeg", "h264", "yuyv", "nv12", "gray", "gray16"] | None = Field(
+        None, description="Of a local camera."
+    )
