@@ -2,6 +2,7 @@
 
 import itertools
 import subprocess
+from pathlib import Path
 
 import av
 import cv2
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ffmpeg, psnr, run
+from support import COMMAND, ffmpeg, psnr, run
 
 import streamfilter
 from streamfilter.media.timeline import Timeline
@@ -140,6 +141,21 @@ def test_a_change_of_size_and_format_with_timestamps_that_start_again(tmp_path):
     assert np.diff(times(out)) == pytest.approx([0.1] * 19, abs=1e-3)
     with av.open(str(out)) as result:
         assert sum(sound.samples for sound in result.decode(audio=0)) == pytest.approx(2 * 44100, rel=0.08)
+
+
+def test_a_change_of_codec(tmp_path):
+    codecs = enumerate(("libx264", "libx265", "libx264"))
+    parts = (make(tmp_path / f"{n}.ts", "-c:v", codec, "-g", 3) for n, codec in codecs)
+    (path := tmp_path / "all.ts").write_bytes(b"".join(part.read_bytes() for part in parts))
+    assert len(times(path)) >= 30 - 2 * 3  # a change can cost the frames up to the next keyframe
+
+
+def test_a_full_disk_is_named(clip):
+    with Path("/dev/full").open("wb") as full:
+        result = subprocess.run(
+            [*COMMAND, "process", clip, "-", "-p", "none"], stdout=full, stderr=subprocess.PIPE
+        )
+    assert result.stderr == b"Standard output cannot be written: No space left on device.\n"
 
 
 def test_a_variable_rate_is_kept(tmp_path):

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
+from typing import cast
 
 import av
 from av.container import InputContainer
@@ -32,6 +33,7 @@ _OPEN_TIMEOUT = 5.0
 _PREDICTIVE = ("h264", "hevc", "mpeg2video", "mpeg4")
 _MOST_FRAMES_TO_KEYFRAME = 300  # some streams renew themselves bit by bit, and have none
 _MOST_WAITING_SOUND = 2000  # packets
+_DELIMITERS = {b"\0\0\0\1\x09": "h264", b"\0\0\0\1\x46": "hevc"}  # with which each picture starts
 _NUMBER = re.compile(r"%0?(\d*)d")
 
 
@@ -148,6 +150,7 @@ class _Reader:
             av.format.Flags(container.format.flags) & av.format.Flags.ts_discont
         )
         self._timeline = Timeline(float(1 / self.rate), may_jump)
+        self._decoder, self._in_mpegts = stream.codec_context, container.format.name == "mpegts"
         self._spoiled = 0
         self._read_until = 0.0
 
@@ -225,12 +228,19 @@ class _Reader:
                 self.sound.append((place, packet))
 
     def _decode(self, packet: Packet | None) -> list[av.VideoFrame]:
+        pictures = []
+        codec = self._in_mpegts and packet and _DELIMITERS.get(bytes(memoryview(packet)[:5]))
+        if codec and codec != self._decoder.name:  # MPEG-TS can change its codec in mid-stream
+            pictures = self._decode(None)
+            self._decoder = cast(av.VideoCodecContext, av.CodecContext.create(codec, "r"))
+            self._decoder.options = dict(DECODER_LIMIT)
         try:
-            pictures = self._stream.codec_context.decode(packet)
+            pictures += self._decoder.decode(packet)
         except av.FFmpegError:
             self._spoiled += 1  # a corrupt packet costs only its own frames
-            return []
         self._spoiled += bool(packet is not None and packet.is_corrupt)
+        for picture in pictures:
+            picture.time_base = self._stream.time_base  # those that were flushed have none
         return pictures
 
     def _warn_of_damage(self, count: int) -> None:

@@ -55,6 +55,13 @@ class _Y4mSink:
         self._field = b""
 
 
+def _first_cause(error: BaseException) -> str:
+    """Closing a file that could not be written fails again, and says less."""
+    while isinstance(error.__context__, OSError | av.FFmpegError):
+        error = error.__context__
+    return str(getattr(error, "strerror", error))
+
+
 def _true_rate(frames: list[Frame], declared: Fraction) -> Fraction:
     """The declared rate, unless the frames' times belie it."""
     gaps = [after.time - before.time for before, after in itertools.pairwise(frames)]
@@ -98,7 +105,7 @@ class Destination:
                     return self._encode(container, frames, rate, source)
         except (av.FFmpegError, OSError) as error:
             name = self._path or "Standard output"
-            raise StreamfilterError(f"{name} cannot be written: {error.strerror}.") from None
+            raise StreamfilterError(f"{name} cannot be written: {_first_cause(error)}.") from None
 
     def _check(self, path: Path) -> None:
         if not path.parent.is_dir():
