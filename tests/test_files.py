@@ -144,10 +144,11 @@ def test_a_change_of_size_and_format_with_timestamps_that_start_again(tmp_path):
 
 
 def test_a_change_of_codec(tmp_path):
-    codecs = enumerate(("libx264", "libx265", "libx264"))
-    parts = (make(tmp_path / f"{n}.ts", "-c:v", codec, "-g", 3) for n, codec in codecs)
+    codecs = (("libx264", "160x120"), ("libx265", "96x64"), ("libx264", "64x48"))
+    parts = (make(tmp_path / f"{size}.ts", "-c:v", codec, "-g", 3, "-s", size) for codec, size in codecs)
     (path := tmp_path / "all.ts").write_bytes(b"".join(part.read_bytes() for part in parts))
-    assert len(times(path)) >= 30 - 2 * 3  # a change can cost the frames up to the next keyframe
+    widths = (frame.width for frame in streamfilter.read(path))
+    assert [width for width, _ in itertools.groupby(widths)] == [160, 96, 64]
 
 
 def test_a_full_disk_is_named(clip):
