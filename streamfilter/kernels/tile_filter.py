@@ -116,5 +116,6 @@ class Tiling:
                     for base, out in zip(bases, outs, strict=True):
                         unpack(tile, part, base, peak, out, *corner, *self.reach)
 
-        in_bands(work, len(pairs), 10 * rows * columns)
+        # Split only beyond 1080p, which one core keeps up with: on hyperthreads, two cost half as much again.
+        in_bands(work, len(pairs), rows * columns)
         return outs
