@@ -161,6 +161,10 @@ class Frame:
         )
 
 
+def exceeds_limit(width: int, height: int) -> bool:
+    return max(width, height) > MAX_SIDE or width * height > MAX_PIXELS
+
+
 def _usual_matrix(width: int, height: int) -> str:
     """What players take untagged video to be."""
     return "bt709" if width >= 1280 or height > 576 else "bt601"

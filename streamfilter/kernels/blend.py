@@ -16,8 +16,8 @@ from streamfilter.kernels.simd import (
     WIDE,
     Vector,
     load,
+    load_eight,
     load_wide,
-    loader,
     maximum,
     minimum,
     permutation,
@@ -41,7 +41,6 @@ STEEPNESS = 0.028  # a large change leaves nothing of the prediction
 # Change that no test can see, per frame. It bounds how long the past is remembered.
 STILL_DRIFT, MOVING_DRIFT = 0.003, 0.025
 
-_load_eight = loader(8)
 _even32, _odd32, _even16, _odd16 = (
     permutation(list(range(first, lanes, 2))) for lanes in (32, 16) for first in (0, 1)
 )
@@ -101,7 +100,7 @@ def _around(values: Floats2, at: int) -> Vector:
 
 @step
 def _per_patch(cells: Floats2, cell_y: int, cell_x: int) -> Vector:
-    values = _load_eight(row(cells, 1 + cell_y), 1 + cell_x)
+    values = load_eight(row(cells, 1 + cell_y), 1 + cell_x)
     return _twice(values, values)
 
 
@@ -164,7 +163,7 @@ def blend_rows(
             )
         for patch_y in range(2 * cell_y, 2 * cell_y + 2):
             for patch_x in range(0, 2 * columns, WIDE // PATCH):
-                gain = vector(_load_eight(row(gains, 1 + patch_y), 1 + patch_x) * 65535, uint16)
+                gain = vector(load_eight(row(gains, 1 + patch_y), 1 + patch_x) * 65535, uint16)
                 x, gain = MARGIN + PATCH * patch_x, _four_times(gain, gain)
                 for y in range(MARGIN + PATCH * patch_y, MARGIN + PATCH * (patch_y + 1)):
                     old, new = load_wide(row(predicted, y), x), load_wide(row(now, y), x)

@@ -11,8 +11,8 @@ from streamfilter.kernels.simd import (
     Vector,
     absolute,
     load,
+    load_eight,
     load_wide_clipped,
-    loader,
     maximum,
     minimum,
     permutation,
@@ -26,7 +26,6 @@ VARIANCE, PRIOR, LEVEL, SPEED, LAYERS = range(5)
 
 _LARGE_RISE = np.float32(0.3)  # of the gain, over what no change would give
 
-_load_eight = loader(8)
 _blocks_before, _blocks = (permutation([first + lane // CELL for lane in range(WIDE)]) for first in (0, 1))
 _xs, _ys = (permutation(list(range(first, WIDE, 2))) for first in (0, 1))
 
@@ -92,7 +91,7 @@ def moving(speed: Vector) -> Vector:
 @step
 def at_tile(values: Floats2, cell_y: int, cell_x: int, up: int, back: int) -> Vector:
     """A map at the blocks of a tile that lies so many pixels up and back from a cell."""
-    upper, lower = _load_eight(row(values, cell_y), cell_x), _load_eight(row(values, cell_y + 1), cell_x)
+    upper, lower = load_eight(row(values, cell_y), cell_x), load_eight(row(values, cell_y + 1), cell_x)
     line = lower + (upper - lower) * (up / CELL)
     here = _blocks(line, line)
     return here + (_blocks_before(line, line) - here) * (back / CELL)
@@ -101,5 +100,5 @@ def at_tile(values: Floats2, cell_y: int, cell_x: int, up: int, back: int) -> Ve
 @step
 def near_tile(values: Floats2, cell_y: int, cell_x: int) -> Vector:
     """`at_tile` for a map that changes slowly."""
-    line = _load_eight(row(values, cell_y + 1), cell_x)
+    line = load_eight(row(values, cell_y + 1), cell_x)
     return _blocks(line, line)

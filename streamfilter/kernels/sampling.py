@@ -10,12 +10,11 @@ import numpy as np
 from numpy import float32
 
 from streamfilter.kernels.jit import Floats2, Floats3, Row, kernel, step
-from streamfilter.kernels.simd import LANES, Operation, Vector, load, loader, row, store, total
+from streamfilter.kernels.simd import LANES, Operation, Vector, load, load_eight, row, store, total
 
 PAD = 16
 _PHASES = 64
 _FREQUENCIES = np.linspace(0, 0.5, 65)
-_load_eight = loader(8)
 
 
 @functools.cache
@@ -83,7 +82,7 @@ def sample(fine: Floats2, positions: Floats3, taps: Floats2, out: Floats2) -> No
             at, phase_x, phase_y = _locate(fine, positions[y, x], taps.shape[1])
             across, down = row(taps, phase_x), row(taps, phase_y)
             if taps.shape[1] == 8:
-                out[y, x] = _gather(fine, at, _load_eight(across, 0), down, 8, _load_eight)
+                out[y, x] = _gather(fine, at, load_eight(across, 0), down, 8, load_eight)
             else:
                 out[y, x] = _gather(fine, at, load(across, 0), down, LANES, load)
 
@@ -104,7 +103,7 @@ def add_gradient(
                     weights[y, x],
                 )
                 if taps.shape[1] == 8:
-                    _correct(fine, at, across, down, 8, _load_eight, target, weight, out)
+                    _correct(fine, at, across, down, 8, load_eight, target, weight, out)
                 else:
                     _correct(fine, at, across, down, LANES, load, target, weight, out)
 

@@ -311,7 +311,7 @@ def _saturating(name: str) -> Operation:
     return _binary(None, lambda builder, x, y: _call(builder, f"{name}.sat", x.type, x.type, [x, y]))
 
 
-load, load_clipped = loader(LANES), loader(LANES, clipped=True)
+load_eight, load = loader(8), loader(LANES)
 load_wide, load_wide_clipped = loader(WIDE), loader(WIDE, clipped=True)
 store, store_clipped = _storer(clipped=False), _storer(clipped=True)
 saturating_difference = _saturating("ssub")

@@ -13,8 +13,8 @@ from streamfilter.kernels.simd import (
     WIDE,
     Vector,
     load,
+    load_eight,
     load_wide,
-    loader,
     maximum,
     minimum,
     permutation,
@@ -31,7 +31,6 @@ _BEFORE = 3  # taps before the pixel, at most
 # For each number of taps, the share of the spectrum in which they are made most exact.
 _PASSBANDS = {4: 0.6, 8: 0.75}
 
-_load_cell_row = loader(CELL)
 # Two rows of a cell share a vector: each of these picks their pixels for one tap.
 _tap0, _tap1, _tap2, _tap3, _tap4, _tap5, _tap6, _tap7 = (
     permutation([tap + lane + 16 * half for half in (0, 1) for lane in range(CELL)]) for tap in range(8)
@@ -144,7 +143,7 @@ def warp_rows(source: Canvas, flow: Floats3, weights: Floats2, out: Canvas, star
                     store(
                         out,
                         to + i * out.shape[1],
-                        _load_cell_row(source, at + (_BEFORE + i) * pitch + _BEFORE),
+                        load_eight(source, at + (_BEFORE + i) * pitch + _BEFORE),
                     )
             elif weights.shape[1] == 4:
                 _move_with_4_taps(source, at, row(weights, phase_y), row(weights, phase_x), out, to)

@@ -16,7 +16,7 @@ import av
 from av.container import InputContainer
 
 from streamfilter.errors import SourceError
-from streamfilter.frame import MAX_PIXELS, MAX_SIDE, Frame
+from streamfilter.frame import MAX_PIXELS, Frame, exceeds_limit
 from streamfilter.media.address import Address
 from streamfilter.media.faults import explain, subject, too_large
 from streamfilter.media.opened import SILENCE, USUAL_RATE, Packet, Source, as_rate
@@ -48,7 +48,7 @@ def open_container(address: Address, with_sound: bool) -> Iterator[Source]:
         stream = max(pictures, key=lambda s: s.width * s.height if s.codec_context else 0)
         if not stream.codec_context:
             raise SourceError(f"{subject(address)} uses a codec that cannot be decoded.")
-        if max(stream.width, stream.height) > MAX_SIDE or stream.width * stream.height > MAX_PIXELS:
+        if exceeds_limit(stream.width, stream.height):
             raise too_large(address, stream.width, stream.height)
         reader = _Reader(container, stream, address, with_sound)
         yield Source(
@@ -170,7 +170,7 @@ class _Reader:
             self._warn_of_damage(count)
 
     def _frame(self, picture: av.VideoFrame) -> Frame:
-        if max(picture.width, picture.height) > MAX_SIDE or picture.width * picture.height > MAX_PIXELS:
+        if exceeds_limit(picture.width, picture.height):
             raise too_large(self._address, picture.width, picture.height)
         aspect = self._stream.sample_aspect_ratio or self._stream.codec_context.sample_aspect_ratio or 1
         frame = upright(picture, as_rate(float(aspect)) if 0.1 < aspect < 10 else Fraction(1))

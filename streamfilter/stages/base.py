@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, ValidationInfo, WithJsonSchema, field_vali
 
 from streamfilter.documents import Settings
 from streamfilter.errors import StreamfilterError
-from streamfilter.frame import MAX_PIXELS, MAX_SIDE, Frame
+from streamfilter.frame import Frame, exceeds_limit
 from streamfilter.kernels.jit import Kernel
 
 Measurements = dict[str, float | str | list[float]]
@@ -61,7 +61,7 @@ class Stage(ABC):
 
 def check_size(stage: str, width: int, height: int) -> None:
     """Refuse a result that is too large, before its memory is taken."""
-    if max(width, height) > MAX_SIDE or width * height > MAX_PIXELS:
+    if exceeds_limit(width, height):
         raise StreamfilterError(f"{stage} would make a {width}×{height} picture; the limit is 8192×4320.")
 
 
